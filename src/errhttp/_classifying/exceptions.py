@@ -8,19 +8,34 @@ import re
 from typing import TYPE_CHECKING, cast
 
 from .._errors.base import Error, notes_of
-from .._errors.codes import ClientError, NetworkError, RequestFailed, TimedOut, UnknownError
+from .._errors.codes import AuthFailed, ClientError, NetworkError, RequestFailed, TimedOut, UnknownError
 from .._reading.headers import lower_headers
-from .classify import Body, classify_parts, document_of, read_error
+from .classify import ERROR, Body, classify_parts, document_of, from_response, read_error
 from .failures import attribute, caused_by, chain, from_failure, status_of
 from .libraries import find_library
 from .marks import read_mark
-from .oauth import from_oauth_error
-from .responses import ERROR, from_response
-from .rules import NO_RULES
+from .rules import NO_RULES, Rules
 from .writes import ACCEPTED, flag, flag_lone_error, is_repeatable
 
 if TYPE_CHECKING:
     import httpx
+
+_CLASS_NAMES = {"OAuthError", "OAuth2Error"}
+_FIELDS = {"error": "error", "description": "error_description", "uri": "error_uri"}  # as in RFC 6749, 5.2
+# Authlib's own codes, for a token that is absent, or has expired and cannot be refreshed.
+_RULES = Rules(codes={"missing_token": AuthFailed, "token_invalid": AuthFailed})
+
+
+def from_oauth_error(exc: BaseException) -> Error | None:
+    """Classify the body that the exception was made from."""
+    if _CLASS_NAMES.isdisjoint(base.__name__ for base in type(exc).__mro__):
+        return None
+    body = {key: value for name, key in _FIELDS.items() if isinstance(value := getattr(exc, name, None), str) and value}
+    error = read_error(status_of(exc), {}, body, "", _RULES, failed=True) if "error" in body else None
+    if error is not None:
+        error.__cause__ = exc
+    return error
+
 
 # The extension for the error that a stream opened with, and that was passed on to the caller. Some SDKs keep only the
 # request, so that has it too; `None` there says that the opening is watched, so any error event is a later one.

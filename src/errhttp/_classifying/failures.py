@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .._errors.base import Error, blend, notes_of
 from .._errors.codes import NetworkError, RequestFailed, TimedOut, UsageError, for_status
-from .._errors.notes import Reach
+from .._errors.records import Reach
 from .libraries import find_library
 
 if TYPE_CHECKING:

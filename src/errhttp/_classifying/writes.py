@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from .._errors.base import Error, notes_of, set_landed
 from .._errors.codes import Conflict, NetworkError, RateLimited, ServerError, TimedOut, WaitTimeout
-from .._errors.notes import Reach
+from .._errors.records import Reach
 
 if TYPE_CHECKING:
     import httpx

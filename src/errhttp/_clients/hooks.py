@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, cast
 
+from .._classifying.classify import ERROR, from_response
 from .._classifying.failures import attribute
 from .._classifying.libraries import find_library, library_of
-from .._classifying.responses import ERROR, from_response
 from .._classifying.rules import Rules, checked_rules, is_worth_reading
 from .._classifying.writes import accepted_by, flag_lone_error, pass_on
 from .._errors.base import Error
 from .._errors.codes import bad_type
+from .._wire.body import at_hand, peek, read_bounded
 from .._wire.io import ASYNC, BLOCKING, IO, run
-from .._wire.peek import at_hand, peek, read_bounded
 
 if TYPE_CHECKING:
     import httpx

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import httpx
 
+from .._classifying.classify import ERROR
 from .._classifying.exceptions import STREAM_ERROR, attach
-from .._classifying.responses import ERROR
 from .._classifying.writes import pass_on
 from .._errors.base import blend, notes_of
 from .._errors.codes import WaitTimeout
@@ -22,9 +22,9 @@ from .._retrying.settings import DEFAULT_DEADLINE, limit
 from .._retrying.strategies import jittered
 from .._retrying.streams import follow
 from .._wire import clock
-from .._wire.cookies import carry_cookies
+from .._wire.body import settle
 from .._wire.io import Transport, run
-from .._wire.peek import settle
+from .._wire.library import carry_cookies
 
 
 @dataclass

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import httpx
 
+from .._classifying.classify import ERROR
 from .._classifying.exceptions import attach, attached, from_exception
 from .._classifying.failures import from_failure
-from .._classifying.responses import ERROR
 from .._classifying.writes import judge
 from .._errors.base import Error, blend
 from .._errors.codes import UsageError, WaitTimeout
@@ -16,8 +16,8 @@ from .._retrying.keys import drop_used_key
 from .._retrying.options import options_of
 from .._retrying.sdks import advise, refuse_duplicate, remember_uncertain
 from .._retrying.settings import matches
+from .._wire.body import read_bounded
 from .._wire.io import ClientClosed
-from .._wire.peek import read_bounded
 from .waiting import repoll
 
 

@@ -6,8 +6,7 @@ from typing import cast
 
 from .._errors.base import blend
 from .._errors.codes import UsageError, bad_type, bad_value
-from .._load.redis_link import TIMEOUT, Redis
-from .._load.redis_store import RedisStore
+from .._load.redis_store import TIMEOUT, Redis, RedisStore
 from .._load.store import Store
 
 Shared = str | Redis

@@ -7,22 +7,21 @@ from typing import Any, cast
 
 import httpx
 
+from .._classifying.classify import ERROR, from_response
 from .._classifying.libraries import find_library, library_of
-from .._classifying.responses import ERROR, from_response
 from .._classifying.writes import ACCEPTED, READS, flag
 from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout, bad_type, bad_value
 from .._jobs.failures import of_dead_job
-from .._jobs.poller import Poller
+from .._jobs.poller import Poller, Schedule
 from .._jobs.requests import PollRequests
-from .._jobs.schedule import Schedule
 from .._jobs.tracker import Tracker
 from .._retrying.call import AnyClient, Call, Fetch
 from .._retrying.options import options_of
 from .._retrying.settings import DEFAULT_DEADLINE, check_function, check_seconds, limit
 from .._wire import clock
+from .._wire.body import peek, read_bounded
 from .._wire.library import origin_of
-from .._wire.peek import peek, read_bounded
 from .library import check_library
 
 AUTH = "errhttp_auth"  # the extension that keeps a call's own `auth=`

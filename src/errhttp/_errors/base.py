@@ -4,16 +4,11 @@ from __future__ import annotations
 
 import inspect
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
-from .attributes import ECHOING, PLAIN, without_secrets
-from .constructors import arguments_for, is_given
-from .hiding import Secrets
-from .messages import MaybeRequest, MaybeResponse
-from .notes import Notes
-from .records import STOP_REASONS, Attempt, Basis, Code, Field, StopReason, as_field
-from .secrets import public_url, secrets_in
+from .records import STOP_REASONS, Attempt, Basis, Code, Field, MaybeRequest, MaybeResponse, Notes, StopReason, as_field
+from .secrets import Secrets, public_url, secrets_in, without_credentials
 from .stored import NOTES, State, from_stored, to_stored
 from .text import one_line, sentence
 
@@ -247,3 +242,78 @@ def _restore(own: type[E], others: tuple[type[BaseException], ...], state: State
     vars(error).update(from_stored(state))
     error.args = (error.message,)
     return error
+
+
+# What a server's words reach. Any other attribute of errhttp's own holds no such text, or stays raw.
+ECHOING = ("message", "suggestions", "fields", "details", "request_id", "provider_code", "kind")
+PLAIN = ("request", "response", "code", "basis", "stop_reason", "attempts")
+
+
+def without_secrets(name: str, value: Any, notes: Notes) -> Any:
+    """The attribute's value as it may be kept: the very same object where there is nothing to hide."""
+    if not notes.secrets or not isinstance(value, (str, list, tuple, dict)) or not value:
+        return value
+    hidden = _hidden(name, value, notes)
+    return value if hidden == value else hidden
+
+
+def _hidden(name: str, value: Any, notes: Notes) -> Any:
+    secrets = notes.secrets
+    if name == "message":
+        hidden = secrets.data(value)
+        return hidden if hidden == value else one_line(str(hidden))  # it may have grown past the limit
+    if name == "fields":
+        return [_field(item, secrets) if isinstance(item, Field) else item for item in value]
+    if name in ("provider_code", "kind"):  # `invalid_token` is a code even where it was sent as the token
+        return secrets.only_credentials(_is_no_phrase).data(value)
+    hidden = secrets.only_credentials().data(value)
+    if name == "details" and isinstance(url := value.get("poll_url"), str):
+        # Once polling has set it, the caller's credentials are out, and a signature in it is the server's.
+        hidden["poll_url"] = url if notes.home is not None else without_credentials(url, secrets)
+    return hidden
+
+
+def _field(item: Field, secrets: Secrets) -> Field:
+    credentials = secrets.only_credentials()
+    return item._replace(
+        path=credentials.name(item.path),
+        loc=tuple(credentials.name(part) if isinstance(part, str) else part for part in item.loc),
+        msg=secrets.data(item.msg),
+        allowed_values=credentials.data(item.allowed_values),
+    )
+
+
+def _is_no_phrase(secret: str) -> bool:
+    return len(secret) >= 16 and any(map(str.isdigit, secret))
+
+
+_MESSAGE_NAMES = ("message", "msg", "text", "detail")
+
+
+def arguments_for(
+    init: Callable[..., None], message: str, attributes: dict[str, object]
+) -> inspect.BoundArguments | None:
+    """What `init` takes of an error's message and attributes, or `None` if it needs anything else."""
+    signature = inspect.signature(init)
+    parameters = signature.parameters
+    first = next(iter(parameters.values()), None)
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    # Empty ones are left out, or they would clash in `super().__init__(message, retryable=True, **kwargs)`.
+    named = {
+        name: value
+        for name, value in attributes.items()
+        if name in parameters or (takes_any and (name == "details" or is_given(value)))
+    }
+    is_positional = first is not None and (
+        first.kind is first.VAR_POSITIONAL or (first.name in _MESSAGE_NAMES and first.kind is not first.KEYWORD_ONLY)
+    )
+    if not is_positional and "message" in parameters:
+        named["message"] = message
+    try:
+        return signature.bind(*[message] * is_positional, **named)
+    except TypeError:
+        return None
+
+
+def is_given(value: object) -> bool:
+    return value is not None and value not in ([], (), {})

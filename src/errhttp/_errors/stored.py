@@ -5,11 +5,8 @@ from __future__ import annotations
 import contextlib
 from typing import Any
 
-from .hiding import Secrets
-from .messages import MaybeRequest, MaybeResponse
-from .notes import Notes
-from .records import Field
-from .secrets import is_credential, public_url
+from .records import Field, MaybeRequest, MaybeResponse, Notes
+from .secrets import Secrets, is_credential, public_url
 
 NOTES = "_notes"  # the attribute that holds an error's `Notes`
 

@@ -10,21 +10,88 @@ from typing import Any
 
 import httpx
 
-from .._classifying.responses import ERROR
+from .._classifying.classify import ERROR
 from .._errors.base import Error, blend, notes_of
 from .._errors.codes import RequestFailed, TimedOut, WaitTimeout
 from .._errors.records import Attempt, StopReason
-from .._reading.headers import lower_headers
+from .._reading import waits
+from .._reading.decode import LIMIT
+from .._reading.facts import Facts
+from .._reading.headers import lower_headers, may_hold_error
 from .._reading.waits import asked_in_headers
 from .._retrying.call import Call, Fetch
 from .._retrying.exchange import outcome_of
 from .._retrying.policy import Policy
 from .._retrying.settings import limit
+from .._retrying.strategies import jittered
 from .._wire import clock
-from .._wire.io import ClientClosed
+from .._wire.body import at_hand, body_of, is_unread
+from .._wire.io import AttemptTimer, ClientClosed
+from .answer import Answer
 from .failures import poll_error
 from .requests import PollRequests
-from .schedule import Schedule
+
+_FIRST_INTERVAL, _GROWTH, _LONGEST_INTERVAL = 0.5, 1.3, 10.0
+_SHORTEST_HINT = 0.05
+
+
+@dataclass
+class Schedule:
+    ends_at: float
+    interval: float | None = None
+    max_wait: float | None = None
+    asked: float | None = None  # the seconds that the server last asked to leave
+    polls: int = 0
+
+    def heed(self, answer: Answer) -> None:
+        headers = lower_headers(answer.response.headers)
+        self.asked = waits.asked_in_headers(headers) or Facts(answer.document, headers).wait
+
+    def stop_reason(self) -> StopReason | None:
+        left, asked = self.ends_at - clock.now(), self.asked or 0
+        if asked > limit(self.max_wait):
+            return "max_wait"
+        return "poll_timeout" if left <= 1e-6 or asked > left else None
+
+    def next_wait(self) -> float:
+        left = max(self.ends_at - clock.now(), 0)
+        usual = min(_LONGEST_INTERVAL, _FIRST_INTERVAL * _GROWTH ** min(self.polls, 100))
+        wait = jittered(max(self.asked, _SHORTEST_HINT), left) if self.asked else self.interval or usual
+        return min(max(wait, self.interval or 0), left)  # so that the job gets a last look as the time ends
+
+
+_SHORTEST_READ = 1.0  # the seconds that a body is given at least, even as the wait ends
+
+
+def _timer(call: Call, ends_at: float) -> AttemptTimer:
+    return AttemptTimer(call.io, call.settings.library, max(ends_at, clock.now() + _SHORTEST_READ))
+
+
+async def read_target(call: Call, response: httpx.Response, ends_at: float) -> bytes | None:
+    """The whole body, or `None` if the time ran out. A download is the result, and takes as long as it takes."""
+    if is_unread(response) and (response.status_code == 202 or may_hold_error(response.headers)):
+        body, timer = body_of(call.io, response), _timer(call, ends_at)
+        await body.take(timer)
+        if not body.is_whole and clock.now() >= timer.ends_at:
+            return None
+    await call.io.read(response)
+    return response.content
+
+
+async def read_poll(call: Call, response: httpx.Response, ends_at: float) -> bytes | None:
+    """The body, or `None` if it was cut short. Of a download that the caller streams, nothing is read."""
+    if not is_unread(response):
+        return at_hand(response)
+    if not may_hold_error(response.headers):
+        return b""
+    body = body_of(call.io, response)
+    await body.take(_timer(call, ends_at), LIMIT)
+    if body.failure is not None:
+        await call.io.close(response)
+        return None
+    start = at_hand(response)
+    return start if body.is_whole and len(start) < LIMIT else b""
+
 
 _MAX_REDIRECTS = 20
 _MAX_ATTEMPTS_KEPT = 1000

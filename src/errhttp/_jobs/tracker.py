@@ -9,19 +9,18 @@ from dataclasses import dataclass
 
 import httpx
 
-from .._classifying.responses import ERROR
+from .._classifying.classify import ERROR
 from .._classifying.writes import READS
 from .._errors.base import Error, hide, notes_of
 from .._errors.codes import WaitTimeout
 from .._errors.secrets import secrets_in
 from .._retrying.call import ATTEMPTS
-from .._wire.peek import peek, settle
+from .._wire.body import peek, settle
 from . import failures
 from .answer import Answer, JobProtocol, Reading
-from .bodies import read_poll, read_target
 from .hints import progress_in
 from .links import named_url, own_url, url_in_error
-from .poller import Poller
+from .poller import Poller, read_poll, read_target
 from .protocols import accepted, azure_operation, status_words
 from .protocols.pick import BY_NAME, after_running, pick
 

@@ -8,21 +8,19 @@ from dataclasses import dataclass
 
 import httpx
 
+from .._classifying.classify import from_response
 from .._classifying.exceptions import attached
 from .._classifying.failures import from_failure, is_shared_loss
-from .._classifying.responses import from_response
 from .._classifying.rules import is_worth_reading
 from .._classifying.writes import READS, Evidence, evidence_in
 from .._errors.base import Error
 from .._errors.codes import NetworkError
-from .._errors.notes import Reach
+from .._errors.records import Reach
 from .._load.gate import Permit
 from .._wire import clock
-from .._wire.body import ResponseBody, body_of, is_unread
-from .._wire.io import BlockingIO, Transport
+from .._wire.body import ResponseBody, body_of, is_unread, peek
+from .._wire.io import AttemptTimer, BlockingIO, CappedTimeouts, Transport
 from .._wire.library import as_library_error, declared_length
-from .._wire.peek import peek
-from .._wire.timer import AttemptTimer, CappedTimeouts
 from .._wire.trace import Trace
 from . import journal
 from .call import Call

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import httpx
 
-from .._classifying.responses import ERROR
+from .._classifying.classify import ERROR
 from .._classifying.writes import Answer, clear_flag
 from .._errors.base import Error
 from .._errors.codes import bad_type

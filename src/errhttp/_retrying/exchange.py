@@ -7,15 +7,15 @@ from collections.abc import Awaitable
 import httpx
 import tenacity
 
+from .._classifying.classify import ERROR
 from .._classifying.exceptions import STREAM_ERROR, attach, attached
-from .._classifying.responses import ERROR
 from .._classifying.writes import created_before, judge
 from .._errors.base import Error
 from .._errors.codes import WaitTimeout
 from .._errors.records import Attempt, StopReason
 from .._wire import clock
+from .._wire.body import settle
 from .._wire.io import ClientClosed, Transport
-from .._wire.peek import settle
 from .._wire.replay import can_replay
 from .attempt import Outcome, Sender
 from .call import ATTEMPTS, Call

@@ -5,8 +5,7 @@ from __future__ import annotations
 import httpx
 
 from .._classifying.writes import READS
-from .._wire.cookies import carry_cookies
-from .._wire.library import alias_of, copy_header, copy_of
+from .._wire.library import alias_of, carry_cookies, copy_header, copy_of
 from .._wire.replay import can_replay, make_replayable
 from .call import Call
 from .keys import add_key, show

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 import httpx
 
 from .._classifying.libraries import library_of
+from .._reading.decode import LIMIT, decompress
 from . import clock
-from .io import IO, Chunks, run
-from .library import as_library_error, declared_length, set_stream, stream_class
-from .timer import AttemptTimer
+from .io import IO, AttemptTimer, Chunks, run
+from .library import as_library_error, content_of, declared_length, set_stream, stream_class
 
 
 class PulledStream(abc.ABC):
@@ -158,3 +158,52 @@ def body_of(io: IO, response: httpx.Response) -> ResponseBody:
     body = stream_class(ResponseBody, library_of(response))(io, response)
     set_stream(response, body)
     return body
+
+
+# A body that never ends may also come slowly, and then the limit on its size is never reached.
+_PATIENCE = 3.0
+
+
+def _decoded(response: httpx.Response, body: ResponseBody) -> bytes:
+    raw = bytearray()
+    for chunk in body.taken:
+        raw += chunk[: LIMIT + 1 - len(raw)]
+    return decompress(bytes(raw), response.headers.get("content-encoding", ""))
+
+
+def at_hand(response: httpx.Response) -> bytes:
+    """As much of the decoded body as needs no I/O."""
+    if isinstance(response.stream, ResponseBody) and is_unread(response):
+        return _decoded(response, response.stream)
+    return content_of(response)
+
+
+async def peek(io: IO, response: httpx.Response, timer: AttemptTimer | None = None) -> bytes:
+    """The decoded body: all of it if it was read before, else its start."""
+    if is_unread(response):
+        await body_of(io, response).take(timer, LIMIT, _PATIENCE)
+    return at_hand(response)
+
+
+async def settle(io: IO, response: httpx.Response) -> None:
+    """Free a response's connection, and leave it a bounded body that reads without fail."""
+    if not is_unread(response):
+        return
+    body = body_of(io, response)
+    if not body.taken:
+        await body.take(None, LIMIT, _PATIENCE)
+    await body.aclose()
+    decoded = _decoded(response, body)
+    if body.is_whole and len(decoded) <= LIMIT and "content-encoding" not in response.headers:
+        return
+    # The library's decoders know no bound, so the response is given the decoded bytes instead.
+    body.taken, body.failure, body.is_whole = deque([decoded[:LIMIT]]), None, True
+    for name in ("content-encoding", "content-length"):
+        response.headers.pop(name, None)
+
+
+async def read_bounded(io: IO, response: httpx.Response) -> None:
+    """Close an error's response, with the start of its body as `.content`."""
+    await settle(io, response)
+    if is_unread(response):
+        await io.read(response)

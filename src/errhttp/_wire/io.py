@@ -7,12 +7,15 @@ suspend, so `run` finishes them in one step, with no event loop.
 from __future__ import annotations
 
 import inspect
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine, Generator, Iterator
+import math
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine, Generator, Iterator, Mapping
+from dataclasses import dataclass
 from typing import TypeVar, cast
 
 import anyio
 import httpx
 
+from .._classifying.libraries import Library
 from .._errors.codes import bad_type
 from . import clock
 
@@ -132,3 +135,42 @@ def run(coroutine: Coroutine[object, None, T]) -> T:
     except StopIteration as done:
         return cast("T", done.value)
     raise AssertionError("a blocking call was suspended")  # pragma: no cover
+
+
+_SHORTEST = 0.01  # a socket with a timeout of zero would not wait at all, and fail in another way
+
+
+@dataclass
+class AttemptTimer:
+    io: IO
+    library: Library
+    ends_at: float
+
+    @property
+    def left(self) -> float:
+        return max(self.ends_at - clock.now(), _SHORTEST)
+
+    def lift(self) -> None:
+        self.ends_at = math.inf
+
+    @property
+    def is_over(self) -> bool:
+        return self.ends_at < math.inf and clock.now() >= self.ends_at
+
+    def bound(self, operation: Awaitable[T]) -> Awaitable[T]:
+        return operation if self.ends_at == math.inf else self.io.within(self.left, operation, self.timeout)
+
+    def timeout(self) -> Exception:
+        return self.library.ReadTimeout("the time for this attempt ran out")
+
+
+class CappedTimeouts(dict[str, float | None]):
+    """The `timeout` extension for blocking I/O. httpcore looks it up as each stage begins, and gets the time left."""
+
+    def __init__(self, timeouts: Mapping[str, float | None], timer: AttemptTimer) -> None:
+        super().__init__(timeouts)
+        self._timer = timer
+
+    def get(self, stage: str, default: float | None = None) -> float | None:  # type: ignore[override]
+        own, left = super().get(stage, default), self._timer.left
+        return own if left == math.inf else min(left, math.inf if own is None else own)

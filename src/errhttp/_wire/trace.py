@@ -8,7 +8,7 @@ from typing import Any
 import httpx
 
 from .._classifying.failures import is_refused
-from .._errors.notes import Reach
+from .._errors.records import Reach
 from .io import IO, BlockingIO
 
 

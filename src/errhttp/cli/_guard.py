@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 from .._classifying.exceptions import from_exception
 from .._contracts.write import Contract, exit_code, json_line, render, writer_for
 from .._errors.codes import UsageError, bad_type
-from .._errors.hiding import Secrets
+from .._errors.secrets import Secrets
 from .._errors.text import one_line
 from ._terminal import is_terminal, show_error, write
 

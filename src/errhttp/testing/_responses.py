@@ -7,8 +7,8 @@ from typing import Any
 
 import httpx
 
+from .._classifying.classify import from_response
 from .._classifying.envelopes import VAGUE
-from .._classifying.responses import from_response
 from .._classifying.rules import NO_RULES
 from .._contracts.write import WRITERS, Contract, envelope, render, status_for
 from .._errors.base import Error, build
