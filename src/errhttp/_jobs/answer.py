@@ -46,7 +46,7 @@ SILENT = Reading("silent")
 
 
 @dataclass
-class Answer:
+class JobResponse:
     response: httpx.Response
     body: bytes
     is_first: bool = False  # it answers the submission, or the first look at a URL
@@ -107,9 +107,9 @@ def children_of(node: Node) -> dict[str, Node]:
 @dataclass(frozen=True)
 class JobProtocol:
     name: str  # stored in a pickled `WaitTimeout`
-    recognises: Callable[[Answer], bool]
-    judge: Callable[[Answer], Reading]
+    recognises: Callable[[JobResponse], bool]
+    judge: Callable[[JobResponse], Reading]
     # Where a submission's job is by convention, if its answer names no URL.
-    implied_url: Callable[[Answer], str | None] = lambda answer: None
+    implied_url: Callable[[JobResponse], str | None] = lambda answer: None
     # Where a submission's result will be, if not at the job's own URL.
-    result_url: Callable[[Answer], str | None] = lambda answer: None
+    result_url: Callable[[JobResponse], str | None] = lambda answer: None

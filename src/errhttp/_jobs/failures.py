@@ -13,7 +13,7 @@ from .._errors.base import CLASSES, Error, blend, build, notes_of
 from .._errors.codes import JobFailed, ServerError, UsageError, WaitTimeout
 from .._errors.text import one_line
 from .._reading.names import fold, words
-from .answer import Answer, Node, Reading
+from .answer import JobResponse, Node, Reading
 from .protocols import status_words
 from .signs import STATE_KEY
 from .vocabulary import OF_THE_REQUEST, whole_state_of
@@ -25,7 +25,7 @@ _FHIR_TRANSIENT = ("transient", "lock-error", "no-store", "exception", "timeout"
 _DEAD = "stale_worker"
 
 
-def failure(answer: Answer, reading: Reading, rules: Rules, reason: object = None) -> Error:
+def failure(answer: JobResponse, reading: Reading, rules: Rules, reason: object = None) -> Error:
     """The job's own error where that has a code, else `JobFailed`."""
     response, document = answer.response, answer.document
     inner = reason or answer.first(*_ERROR_KEYS)
@@ -53,7 +53,7 @@ def failure(answer: Answer, reading: Reading, rules: Rules, reason: object = Non
     return own
 
 
-def _why(answer: Answer, reading: Reading) -> str:
+def _why(answer: JobResponse, reading: Reading) -> str:
     if isinstance(reason := answer.first(*_REASON_KEYS, "error"), str) and reason:
         return reason
     if isinstance(reading.value, str):
@@ -61,7 +61,7 @@ def _why(answer: Answer, reading: Reading) -> str:
     return f"the job ended with {_seen(answer, reading)}"
 
 
-def _seen(answer: Answer, reading: Reading) -> str:
+def _seen(answer: JobResponse, reading: Reading) -> str:
     """The field as the body spells it, and its value."""
     spelled = re.search("[_-]?".join(map(re.escape, reading.key)).encode(), answer.body, re.IGNORECASE)
     return f"{spelled[0].decode() if spelled else reading.key} {one_line(repr(reading.value), 80)}"
@@ -73,20 +73,20 @@ def _as_job_failed(error: Error, response: httpx.Response, message: str) -> Erro
     return build(blend(JobFailed, library_of(response).HTTPStatusError), message, basis="body", **kept)
 
 
-def unreadable(answer: Answer, reading: Reading) -> Error:
+def unreadable(answer: JobResponse, reading: Reading) -> Error:
     message = f"the job's {_seen(answer, reading)} is not known: pass until= to wait() to say when it is done"
     return _misuse(answer, message)
 
 
-def without_url(answer: Answer) -> Error:
+def without_url(answer: JobResponse) -> Error:
     return _misuse(answer, "the response names no URL to poll: pass the job's URL, or set poll_url")
 
 
-def _misuse(answer: Answer, message: str) -> Error:
+def _misuse(answer: JobResponse, message: str) -> Error:
     return UsageError(message, details=answer.document, request=answer.response.request, response=answer.response)
 
 
-def says_dead(answer: Answer) -> Reading | None:
+def says_dead(answer: JobResponse) -> Reading | None:
     is_dead = answer.root.get("errorkind", answer.root.get("kind")) == _DEAD
     return Reading("failed", "kind", _DEAD) if is_dead else None
 
@@ -107,7 +107,7 @@ def poll_error(rules: Rules, error: Error, body: bytes) -> Error | None:
     """Tell a poll that failed, which is retried, from a poll that reports on its job."""
     if (dead := of_dead_job(error)) is not None:
         return dead
-    answer = Answer(error.response, body, is_first=True)
+    answer = JobResponse(error.response, body, is_first=True)
     reading, status = status_words.judge(answer), answer.response.status_code
     if status == 500 and (issue := _lasting_issue(answer)) is not None:
         return failure(answer, Reading("failed", "issue", issue.get("code")), rules, issue.get("diagnostics"))
@@ -124,7 +124,7 @@ def poll_error(rules: Rules, error: Error, body: bytes) -> Error | None:
     return error
 
 
-def _lasting_issue(answer: Answer) -> Node | None:
+def _lasting_issue(answer: JobResponse) -> Node | None:
     """FHIR tells of a failed export with a 500, and of a failed poll with the same and a transient code."""
     issues = answer.root.get("issue") if answer.root.get("resourcetype") == "OperationOutcome" else None
     first = issues[0] if isinstance(issues, list) and issues else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from .._reading.names import fold, folded
-from .answer import ASIDE, SILENT, Answer, Node, Reading
+from .answer import ASIDE, SILENT, JobResponse, Node, Reading
 from .signs import DONE_FLAGS, JOB, PLAIN_KEYS, STATE_KEY, end_time, worst
 from .vocabulary import RESTING, state_of, whole_state_of
 
@@ -113,7 +113,7 @@ def has_result(fields: Node) -> bool:
     return any(_RESULT_KEY.fullmatch(key) and value not in (None, "", {}) for key, value in fields.items())
 
 
-def progress_in(answer: Answer) -> object:
+def progress_in(answer: JobResponse) -> object:
     found = (value for node in answer.nodes for key, value in node.items() if _PROGRESS_KEY.fullmatch(key))
     told = next((value for value in found if value is not None), answer.first("requestcounts"))
     return answer.response.headers.get("x-progress") if told is None else told

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from .._errors.base import Error
 from .._reading.names import folded
-from .answer import Answer, Node
+from .answer import JobResponse, Node
 
 OPERATION_HEADERS = ("operation-location", "azure-asyncoperation")
 
@@ -17,7 +17,7 @@ _RELATIONS = ("status", "poll", "polling", "monitor")
 _OWN_KEYS = ("self", "url", "uri", "href", "resulturl")
 
 
-def named_url(answer: Answer) -> str | None:
+def named_url(answer: JobResponse) -> str | None:
     """The URL that the headers or the body give for polling."""
     response = answer.response
     names = list(OPERATION_HEADERS)
@@ -29,11 +29,11 @@ def named_url(answer: Answer) -> str | None:
     return next(filter(None, found), None) or url_in_body(answer) or response.links.get("monitor", {}).get("url")
 
 
-def url_in_body(answer: Answer) -> str | None:
+def url_in_body(answer: JobResponse) -> str | None:
     return _url_in(answer.nodes)
 
 
-def url_in_error(answer: Answer, error: Error) -> str | None:
+def url_in_error(answer: JobResponse, error: Error) -> str | None:
     """A `wait_timeout` may keep the URL inside its error. The body comes first, as `details` hides secrets."""
     holders = [answer.root.get("error"), error.details]
     holders += [one.get("details") for one in holders if isinstance(one, dict)]
@@ -58,7 +58,7 @@ def _links(node: Node) -> Iterator[tuple[object, object]]:
         yield from ((link.get("rel"), link.get("href")) for link in links if isinstance(link, dict))
 
 
-def implied_url(answer: Answer) -> str | None:
+def implied_url(answer: JobResponse) -> str | None:
     """The URL of a submission's job, by a provider's convention."""
     root, request = answer.root, answer.response.request
     if isinstance(link := dict(_links(root)).get("get") if "urls" in root else None, str):  # Replicate
@@ -77,20 +77,20 @@ def implied_url(answer: Answer) -> str | None:
     return None
 
 
-def member_url(answer: Answer, name: str) -> str:
+def member_url(answer: JobResponse, name: str) -> str:
     """Where an object is in the collection that was posted to."""
     path = answer.response.request.url.raw_path.decode().partition("?")[0]
     return f"{path.rstrip('/')}/{quote(name, safe='/:', errors='replace')}"
 
 
-def version_query(answer: Answer) -> str:
+def version_query(answer: JobResponse) -> str:
     """The submission's parameters that choose a version of the API. Its others are about the submission."""
     pairs = answer.response.request.url.query.decode().split("&")
     kept = [pair for pair in pairs if re.match(r"(?i)([\w-]*version|beta|v)=", pair)]
     return "?" + "&".join(kept) if kept else ""
 
 
-def own_url(answer: Answer) -> str | None:
+def own_url(answer: JobResponse) -> str | None:
     """A link of the job to itself. A bare `url` may as well be its input or output, so it must end in the job's id."""
     home = str(answer.response.request.url.join("/"))
     for node in answer.nodes:

@@ -27,7 +27,7 @@ from .._retrying.strategies import jittered
 from .._wire import clock
 from .._wire.body import at_hand, body_of, is_unread
 from .._wire.io import AttemptTimer, ClientClosed
-from .answer import Answer
+from .answer import JobResponse
 from .failures import poll_error
 from .requests import PollRequests
 
@@ -43,7 +43,7 @@ class Schedule:
     asked: float | None = None  # the seconds that the server last asked to leave
     polls: int = 0
 
-    def heed(self, answer: Answer) -> None:
+    def heed(self, answer: JobResponse) -> None:
         headers = lower_headers(answer.response.headers)
         self.asked = waits.asked_in_headers(headers) or Facts(answer.document, headers).wait
 

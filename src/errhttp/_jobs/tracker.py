@@ -17,7 +17,7 @@ from .._errors.secrets import secrets_in
 from .._retrying.call import ATTEMPTS
 from .._wire.body import peek, settle
 from . import failures
-from .answer import Answer, JobProtocol, Reading
+from .answer import JobProtocol, JobResponse, Reading
 from .hints import progress_in
 from .links import named_url, own_url, url_in_error
 from .poller import Poller, read_poll, read_target
@@ -48,7 +48,7 @@ class Tracker:
             poller.request = poller.requests.again(response.request)
         with self._resumable():
             body = await read_target(poller.call, response, poller.schedule.ends_at)
-            answer = Answer(response, body or b"", is_first=True)
+            answer = JobResponse(response, body or b"", is_first=True)
             if body is None:
                 poller.request = self._poll_named_in(answer) or poller.request
                 raise poller.unfinished("poll_timeout")
@@ -78,11 +78,11 @@ class Tracker:
     async def _poll_behind(self, error: WaitTimeout) -> httpx.Request | None:
         get, found = self.poller.requests.get, None
         if error.response is not None:
-            answer = Answer(error.response, await peek(self.poller.call.io, error.response), is_first=True)
+            answer = JobResponse(error.response, await peek(self.poller.call.io, error.response), is_first=True)
             found = self._poll_named_in(answer) or get(url_in_error(answer, error), error.request)
         return found or get(error.poll_url, error.request) or await self._ask_policy(error)
 
-    def _poll_named_in(self, answer: Answer) -> httpx.Request | None:
+    def _poll_named_in(self, answer: JobResponse) -> httpx.Request | None:
         """For an answer whose body tells nothing of the job, so that only its headers can show the protocol."""
         if azure_operation.PROTOCOL.recognises(answer):
             self._adopt(answer, azure_operation.PROTOCOL)
@@ -107,11 +107,11 @@ class Tracker:
                 final = response
             elif (body := await read_poll(poller.call, response, poller.schedule.ends_at)) is not None:
                 is_of_job = self._protocol is status_words.PROTOCOL and not poller.is_sent_on
-                final, is_first = await self._take_poll(Answer(response, body, is_first, is_of_job)), False
+                final, is_first = await self._take_poll(JobResponse(response, body, is_first, is_of_job)), False
         final.extensions[ATTEMPTS] = len(poller.attempts) + 1
         return final
 
-    async def _take_submission(self, answer: Answer) -> httpx.Response | None:
+    async def _take_submission(self, answer: JobResponse) -> httpx.Response | None:
         """Return the response if it is the final one, or else set up the first poll."""
         protocol, reading = await self._judge(answer)
         poller, get, response = self.poller, self.poller.requests.get, answer.response
@@ -133,7 +133,7 @@ class Tracker:
             return response
         raise failures.without_url(answer)
 
-    async def _take_poll(self, answer: Answer) -> httpx.Response | None:
+    async def _take_poll(self, answer: JobResponse) -> httpx.Response | None:
         """Return the final response, or else set up the next poll."""
         protocol, reading = await self._judge(answer)
         poller, response = self.poller, answer.response
@@ -151,7 +151,7 @@ class Tracker:
             poller.request, poller.is_new = named, answer.is_first and named.url != response.request.url
         return None
 
-    async def _judge(self, answer: Answer) -> tuple[JobProtocol, Reading]:
+    async def _judge(self, answer: JobResponse) -> tuple[JobProtocol, Reading]:
         """Note what the answer says, and raise if the job has failed."""
         poller = self.poller
         poller.schedule.heed(answer)
@@ -165,12 +165,12 @@ class Tracker:
             raise failures.failure(answer, reading, poller.call.settings.rules)
         return protocol, reading
 
-    def _adopt(self, answer: Answer, protocol: JobProtocol) -> None:
+    def _adopt(self, answer: JobResponse, protocol: JobProtocol) -> None:
         self._protocol = protocol
         if answer.is_first:
             self._result = self.poller.requests.get(protocol.result_url(answer), answer.response.request)
 
-    async def _is_over(self, answer: Answer, reading: Reading) -> bool:
+    async def _is_over(self, answer: JobResponse, reading: Reading) -> bool:
         response = answer.response
         if self.until is not None:
             has_news = response.status_code != 202 or bool(answer.body)
@@ -183,7 +183,7 @@ class Tracker:
             raise failures.unreadable(answer, reading)
         return reading.state != "running"
 
-    async def _result_of(self, answer: Answer) -> httpx.Response | None:
+    async def _result_of(self, answer: JobResponse) -> httpx.Response | None:
         poller, response = self.poller, answer.response
         named = answer.root.get("resourcelocation")
         request = poller.requests.get(named, response.request) if isinstance(named, str) else self._result
@@ -225,6 +225,6 @@ class Tracker:
         return job
 
 
-def _sends_on(answer: Answer) -> bool:
+def _sends_on(answer: JobResponse) -> bool:
     """Whether a first answer's status or headers say that the job is elsewhere, whatever its body says."""
     return answer.is_first and (answer.is_deferred or azure_operation.PROTOCOL.recognises(answer))

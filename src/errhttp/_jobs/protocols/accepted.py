@@ -5,16 +5,16 @@ from __future__ import annotations
 import dataclasses
 
 from ..._reading.names import fold, folded
-from ..answer import SILENT, Answer, JobProtocol, Reading
+from ..answer import SILENT, JobProtocol, JobResponse, Reading
 from ..links import implied_url
 from . import status_words
 
 
-def _recognises(answer: Answer) -> bool:
+def _recognises(answer: JobResponse) -> bool:
     return answer.is_deferred or status_words.judge(answer) == Reading("running")
 
 
-def _judge(answer: Answer) -> Reading:
+def _judge(answer: JobResponse) -> Reading:
     reading = status_words.judge(answer)
     properties = answer.root.get("properties")
     power = folded(properties).get("state") if isinstance(properties, dict) else None

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from ..._reading.names import fold
-from ..answer import Answer, JobProtocol, Reading
+from ..answer import JobProtocol, JobResponse, Reading
 from ..links import OPERATION_HEADERS
 from . import status_words
 
 
-def _recognises(answer: Answer) -> bool:
+def _recognises(answer: JobResponse) -> bool:
     return answer.is_first and any(name in answer.response.headers for name in OPERATION_HEADERS)
 
 
-def _judge(answer: Answer) -> Reading:
+def _judge(answer: JobResponse) -> Reading:
     word = answer.root.get("status")
     if not isinstance(word, str):
         reading = status_words.judge(answer)
@@ -23,7 +23,7 @@ def _judge(answer: Answer) -> Reading:
     return Reading("succeeded" if fold(word) == "succeeded" else "running", "status", word)
 
 
-def _result_url(answer: Answer) -> str | None:
+def _result_url(answer: JobResponse) -> str | None:
     request = answer.response.request
     if request.method in ("PUT", "PATCH"):
         return str(request.url)

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from ..._reading.names import folded
-from ..answer import Answer, JobProtocol, Node, Reading
+from ..answer import JobProtocol, JobResponse, Node, Reading
 from ..vocabulary import state_of
 from . import status_words
 
 
-def _properties(answer: Answer) -> Node:
+def _properties(answer: JobResponse) -> Node:
     inner = answer.root.get("properties")
     return {**answer.root, **folded(inner)} if isinstance(inner, dict) else answer.root
 
 
-def _recognises(answer: Answer) -> bool:
+def _recognises(answer: JobResponse) -> bool:
     return isinstance(_properties(answer).get("provisioningstate"), str)
 
 
-def _judge(answer: Answer) -> Reading:
+def _judge(answer: JobResponse) -> Reading:
     properties, key = _properties(answer), "provisioningstate"
     if not isinstance(properties.get(key), str):
         return status_words.judge(answer)
@@ -29,7 +29,7 @@ def _judge(answer: Answer) -> Reading:
     return Reading(state if state in ("succeeded", "failed") else "running", key, properties[key])
 
 
-def _implied_url(answer: Answer) -> str | None:
+def _implied_url(answer: JobResponse) -> str | None:
     request = answer.response.request
     return str(request.url) if request.method in ("PUT", "PATCH") else None
 

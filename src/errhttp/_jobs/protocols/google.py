@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from ..answer import Answer, JobProtocol, Reading
+from ..answer import JobProtocol, JobResponse, Reading
 from ..vocabulary import state_of
 
 _MEMBERS = {"name", "metadata", "done", "error", "response", "@type"}
 
 
-def _recognises(answer: Answer) -> bool:
+def _recognises(answer: JobResponse) -> bool:
     root, path = answer.root, answer.response.request.url.path
     name, metadata = root.get("name"), root.get("metadata")
     if not isinstance(name, str):
@@ -26,7 +26,7 @@ def _recognises(answer: Answer) -> bool:
     return is_typed or is_by_url or (not answer.is_submission and (name.isdecimal() or is_id))
 
 
-def _judge(answer: Answer) -> Reading:
+def _judge(answer: JobResponse) -> Reading:
     if answer.root.get("done") is not True:
         return Reading("running", "done", False)
     if error := answer.root.get("error"):
@@ -38,7 +38,7 @@ def _judge(answer: Answer) -> Reading:
     return Reading("succeeded", "done", True)
 
 
-def _implied_url(answer: Answer) -> str:
+def _implied_url(answer: JobResponse) -> str:
     """The operation's name follows the API's version."""
     name = str(answer.root["name"]).lstrip("/")
     version = re.match(r".*?/v\d[^/]*", answer.response.request.url.path)

@@ -6,7 +6,7 @@ import re
 
 from ..._reading.names import fold, folded
 from .. import hints, signs
-from ..answer import DEPTH, SILENT, Answer, JobProtocol, Node, Reading, children_of
+from ..answer import DEPTH, SILENT, JobProtocol, JobResponse, Node, Reading, children_of
 from ..links import implied_url, own_url, url_in_body
 from ..outcomes import outcome_in, with_outcome
 from ..signs import JOB
@@ -25,7 +25,7 @@ _BOOKKEEPING = re.compile(
 )
 
 
-def judge(answer: Answer) -> Reading:
+def judge(answer: JobResponse) -> Reading:
     if answer.parsed is None:
         return Reading("unknown", "body", answer.body[:40].decode(errors="replace"))
     reading = _read(answer, answer.document, is_job=answer.is_of_job)
@@ -40,7 +40,7 @@ def judge(answer: Answer) -> Reading:
     return _judge_stateless_poll(answer, reading)
 
 
-def _judge_stateless_poll(answer: Answer, reading: Reading) -> Reading:
+def _judge_stateless_poll(answer: JobResponse, reading: Reading) -> Reading:
     if (empty := _empty_result(answer)) is not None:
         return Reading("unknown", empty, None)
     outcome = outcome_in(answer.root)
@@ -53,7 +53,7 @@ def _judge_stateless_poll(answer: Answer, reading: Reading) -> Reading:
     return Reading("running") if url_in_body(answer) else reading
 
 
-def _read(answer: Answer, node: Node, *, is_job: bool, depth: int = 0) -> Reading:
+def _read(answer: JobResponse, node: Node, *, is_job: bool, depth: int = 0) -> Reading:
     """What an object states comes first, then the job inside an envelope, and only then mere hints."""
     fields = signs.flattened(node)
     is_job = is_job or _names_job(fields)
@@ -90,7 +90,7 @@ def _read(answer: Answer, node: Node, *, is_job: bool, depth: int = 0) -> Readin
     return with_outcome(own, fields)
 
 
-def _listed_job(answer: Answer) -> Node | None:
+def _listed_job(answer: JobResponse) -> Node | None:
     """Some APIs put even one job in a list. Records are data, so it must be alone, and have a job's id."""
     lists = [value for value in answer.root.values() if isinstance(value, list) and value]
     if len(lists) != 1 or len(lists[0]) != 1:
@@ -100,7 +100,7 @@ def _listed_job(answer: Answer) -> Node | None:
     return fields if is_job else None
 
 
-def _empty_result(answer: Answer) -> str | None:
+def _empty_result(answer: JobResponse) -> str | None:
     """The field for its result, if an object has a job's id, no state that can be read, and null there."""
     for node in answer.nodes:
         has_ended = signs.stated(signs.flattened(node), is_job=True, is_record=False).state != "silent"
@@ -130,7 +130,7 @@ def _is_bare(fields: Node) -> bool:
     return all(_BOOKKEEPING.fullmatch(key) or isinstance(value, dict) or not value for key, value in fields.items())
 
 
-def _is_receipt(answer: Answer) -> bool:
+def _is_receipt(answer: JobResponse) -> bool:
     """Whether the body holds a job's id or an operation's name, and nothing that could be its result."""
     names = (str(node.get(key)) for node in answer.nodes for key in ("name", "operation"))
     if any(re.search(r"(^|/)operations/[^/]+$", name) for name in names):
@@ -140,7 +140,7 @@ def _is_receipt(answer: Answer) -> bool:
     return (has_id or has_link) and all(map(_is_bare, answer.nodes))
 
 
-def looks_like_job(answer: Answer, reading: Reading) -> bool:
+def looks_like_job(answer: JobResponse, reading: Reading) -> bool:
     """Whether a state that cannot be read is a job's, in a body that is expected to be the result."""
     is_told = hints.doubted(reading) is not SILENT or reading.key in ("body", "error")
     return is_told or any(map(_names_job, answer.nodes)) or all(map(_is_bare, answer.nodes))
