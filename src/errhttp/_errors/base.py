@@ -29,12 +29,27 @@ _CHECK_THE_WRITE = "Check whether the write landed before you send it again."
 _log = logging.getLogger("errhttp")
 
 
+class _InstanceAttribute:
+    """Lists an attribute that `__init__` sets in `dir(cls)`, which is where `mock.Mock(spec=cls)` looks for it.
+
+    A default value would do that too, but it would also become the default of a dataclass field of the same name in a
+    subclass, and would hide a mixin's value.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Error | None, owner: type[Error]) -> Any:
+        return getattr(super(Error, owner if instance is None else instance), self._name)
+
+
 class Error(Exception):
     """A failure with a stable `code`. Subclass it and set `code` to add one of your own."""
 
     code: Code = "unknown_error"
     retryable: bool = False
     suggestions: Sequence[str] = ()
+    stop_reason: StopReason | None = None
     request: MaybeRequest = None  # hides the HTTP library's property, which raises where there is none
 
     _exit: ClassVar[int] = 1
@@ -81,7 +96,7 @@ class Error(Exception):
         self.fields: list[Field] = [as_field(item) for item in fields] if fields else []
         self.details: dict[str, Any] = dict(details) if details else {}
         self.basis = basis
-        self.stop_reason: StopReason | None = None
+        self.stop_reason = None
         self.attempts: list[Attempt] = []
         if kind in KIND_RETRYABLE:
             retryable = KIND_RETRYABLE[kind]
@@ -146,6 +161,13 @@ class Error(Exception):
     def __reduce__(self) -> tuple[object, ...]:
         own, *others = type(self).__dict__.get("_blend_of", (type(self),))
         return _restore, (own, tuple(others), to_stored(vars(self), notes_of(self)))
+
+
+for _name in (
+    *("message", "status", "provider_code", "request_id", "kind", "retry_after", "may_have_landed"),
+    *("fields", "details", "basis", "attempts", "response"),
+):
+    setattr(Error, _name, _InstanceAttribute(_name))
 
 
 def notes_of(error: Error) -> Notes:
