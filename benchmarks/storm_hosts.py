@@ -1,4 +1,4 @@
-"""What a storm is aimed at: a model of a server, nginx, slowapi and Redis, each in a process of its own."""
+"""The targets of the load benchmark: a server model, nginx, slowapi and Redis, each in its own process."""
 
 from __future__ import annotations
 
@@ -6,10 +6,7 @@ import asyncio
 import contextlib
 import logging
 import multiprocessing
-import os
-import shutil
 import socket
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -20,29 +17,21 @@ from typing import NamedTuple
 
 import slowapi
 import uvicorn
-from servers import Server, outage
+from servers import HOST, Program, Server, free_port, nginx_in, outage
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-HOST = "127.0.0.1"
 LATENCY = 0.02
-NGINX = """
-daemon off;
-master_process off;
-pid nginx.pid;
-error_log error.log crit;
-events {{ worker_connections 4096; }}
-http {{
-    access_log access.log;
-    client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp; uwsgi_temp_path temp; scgi_temp_path temp;
-    limit_req_zone $server_port zone=all:1m rate=20r/s;
-    server {{
-        listen {host}:{port};
-        location / {{ limit_req zone=all {options}; proxy_pass {backend}; }}
-    }}
+NGINX_MAIN = "master_process off; error_log error.log crit; events { worker_connections 4096; }"
+NGINX_HTTP = """
+access_log access.log;
+limit_req_zone $server_port zone=all:1m rate=20r/s;
+server {{
+    listen {host}:{port};
+    location / {{ limit_req zone=all {options}; proxy_pass {backend}; }}
 }}
 """
 
@@ -51,7 +40,7 @@ PROCESSES = multiprocessing.get_context("forkserver")
 
 class Host(NamedTuple):
     url: str
-    count: Callable[[], int]  # of the requests that have come
+    count: Callable[[], int]  # returns the number of requests received so far
 
 
 Start = Callable[[], contextlib.AbstractContextManager[Host]]
@@ -112,50 +101,27 @@ def _serving(serve: Callable[[socket.socket, Synchronized[int]], None]) -> Itera
 
 
 def modelled(model: Callable[..., Server], *args: object, **kwargs: object) -> Start:
-    """The model's time begins with the first request."""
+    """Serve a model from `servers`. Its time is counted from the first request."""
     return partial(_serving, partial(_serve_model, partial(model, *args, **kwargs)))
 
 
 def behind_slowapi(limit: str) -> Start:
-    """With its default answer: a 429 that names the limit, and has no `Retry-After`."""
+    """Serve an app limited by slowapi, whose default 429 names the limit and has no `Retry-After`."""
     return partial(_serving, partial(_serve_slowapi, limit))
-
-
-def _free_port() -> int:
-    with socket.create_server((HOST, 0)) as spare:
-        return int(spare.getsockname()[1])
-
-
-@contextlib.contextmanager
-def _running(name: str, port: int, *arguments: str) -> Iterator[None]:
-    program = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-    if program is None:
-        raise SystemExit(f"this benchmark needs {name}: apt-get install {name}")
-    with subprocess.Popen([program, *arguments], stdout=subprocess.DEVNULL) as process:
-        try:
-            while process.poll() is None:
-                with contextlib.suppress(ConnectionRefusedError), socket.create_connection((HOST, port)):
-                    break
-                time.sleep(0.01)
-            else:
-                raise SystemExit(f"{name} did not start")
-            yield
-        finally:
-            process.terminate()
 
 
 @contextlib.contextmanager
 def nginx(options: str = "") -> Iterator[Host]:
-    """`limit_req` at 20 a second, before a healthy server. Unless the options say otherwise, it refuses with 503."""
+    """Run nginx with `limit_req` at 20 a second in front of a healthy server. By default it rejects with 503."""
     with modelled(outage, 0)() as backend, tempfile.TemporaryDirectory() as prefix:
-        port = _free_port()
-        Path(prefix, "nginx.conf").write_text(NGINX.format(host=HOST, port=port, options=options, backend=backend.url))
-        with _running("nginx", port, "-p", prefix, "-c", "nginx.conf"):
+        port = free_port()
+        http = NGINX_HTTP.format(host=HOST, port=port, options=options, backend=backend.url)
+        with nginx_in(prefix, port, main=NGINX_MAIN, http=http):
             yield Host(f"http://{HOST}:{port}", lambda: Path(prefix, "access.log").read_bytes().count(b"\n"))
 
 
 @contextlib.contextmanager
 def redis() -> Iterator[str]:
-    port = _free_port()
-    with _running("redis-server", port, "--bind", HOST, "--port", str(port), "--save", ""):
+    port = free_port()
+    with Program("redis-server", port, "--bind", HOST, "--port", str(port), "--save", ""):
         yield f"redis://{HOST}:{port}"
