@@ -15,7 +15,7 @@ from ._demo import demo
 from ._explain import explain
 from ._guard import guard, print_results
 from ._request import request
-from ._terminal import write
+from ._stdio import write
 
 _INTERRUPTED = 130
 

@@ -13,7 +13,7 @@ from socketserver import TCPServer
 from .._clients.bound import Client
 from .._errors.codes import NetworkError, UsageLimitReached
 from .._retrying.events import Event, describe
-from ._terminal import write
+from ._stdio import write
 
 _CAP = {"error": "Workspace cap hit", "error_code": "usage_limit_reached", "tier": "free", "max": 1}
 _RUNNING = {"error": "Still running", "error_code": "wait_timeout", "job_id": "7"}

@@ -18,7 +18,7 @@ from .._contracts.write import Contract, exit_code, json_line, render, writer_fo
 from .._errors.codes import UsageError, bad_type
 from .._errors.secrets import Secrets
 from .._errors.text import one_line
-from ._terminal import is_terminal, show_error, write
+from ._stdio import is_terminal, show_error, write
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -16,8 +16,7 @@ from .._errors.codes import UsageError
 from .._errors.secrets import is_credential
 from .._retrying.settings import is_token
 from .._wire.library import origin_of
-from ._files import open_input
-from ._terminal import progress
+from ._stdio import open_input, progress
 
 
 def request(arguments: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import httpx
 
 from .._errors.codes import bad_type, bad_value
-from ._answers import Then, answer, check_count
+from ._effects import Then, answer, check_count
 from ._responses import error_response
 
 ProtocolName = Literal["accepted", "fhir", "azure_operation", "azure_resource", "google", "kubernetes", "status_words"]

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import httpx
@@ -14,7 +18,161 @@ from .._contracts.write import WRITERS, Contract, envelope, render, status_for
 from .._errors.base import Error, build
 from .._errors.codes import bad_value, resolve
 from .._retrying.settings import check_seconds
-from ._styles import STYLES
+
+
+@dataclass(frozen=True)
+class Sample:
+    status: int
+    name: str
+    detail: str | None = None  # a second, more specific code
+    message: str | None = None
+
+
+# The body, the object in it that takes extra fields, and the headers.
+Written = tuple[dict[str, Any], dict[str, Any], dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Style:
+    samples: dict[str, Sample]
+    write: Callable[[Sample, str, float | None], Written]  # from a sample, its message and the wait
+
+
+def _openai(sample: Sample, message: str, wait: float | None) -> Written:
+    error = {"message": message, "type": sample.name, "param": None, "code": sample.detail}
+    return {"error": error}, error, {"x-request-id": "req_mock"}
+
+
+def _anthropic(sample: Sample, message: str, wait: float | None) -> Written:
+    error = {"type": sample.name, "message": message}
+    return {"type": "error", "error": error, "request_id": "req_mock"}, error, {"request-id": "req_mock"}
+
+
+def _google(sample: Sample, message: str, wait: float | None) -> Written:
+    rpc = "type.googleapis.com/google.rpc."
+    details = (
+        [{"@type": rpc + "ErrorInfo", "reason": sample.detail, "domain": "googleapis.com"}] if sample.detail else []
+    )
+    details += [{"@type": rpc + "RetryInfo", "retryDelay": f"{wait:g}s"}] if wait is not None else []
+    error = {"code": sample.status, "message": message, "status": sample.name}
+    error.update({"details": details} if details else {})
+    return {"error": error}, error, {}
+
+
+def _aws(sample: Sample, message: str, wait: float | None) -> Written:
+    body = {"__type": f"com.amazon.coral.service#{sample.name}", "message": message}
+    headers = {"content-type": "application/x-amz-json-1.1", "x-amzn-requestid": "mock"}
+    return body, body, {**headers, "x-amzn-errortype": sample.name}
+
+
+def _stripe(sample: Sample, message: str, wait: float | None) -> Written:
+    error = {"type": sample.name, "message": message, **({"code": sample.detail} if sample.detail else {})}
+    return {"error": error}, error, {"request-id": "req_mock"}
+
+
+def _github(sample: Sample, message: str, wait: float | None) -> Written:
+    body = {"message": message, "documentation_url": "https://docs.github.com/rest", "status": str(sample.status)}
+    headers = {"x-github-request-id": "MOCK:0001"}
+    if sample.name == "primary limit":
+        headers["x-ratelimit-remaining"] = "0"
+        headers["x-ratelimit-reset"] = str(math.ceil(time.time() + (60 if wait is None else wait)))
+    return body, body, headers
+
+
+_INVALID = "invalid_request_error"
+
+STYLES = {
+    "openai": Style(
+        {
+            "auth_failed": Sample(401, _INVALID, "invalid_api_key"),
+            "forbidden": Sample(403, "request_forbidden", "unsupported_country_region_territory"),
+            "entitlement_error": Sample(429, "usage_not_included"),
+            "insufficient_credits": Sample(429, "insufficient_quota", "insufficient_quota"),
+            "usage_limit_reached": Sample(429, "usage_limit_reached"),
+            "not_found": Sample(404, _INVALID, "model_not_found"),
+            "validation_error": Sample(400, _INVALID),
+            "timeout": Sample(408, "timeout"),
+            "rate_limited": Sample(429, "requests", "rate_limit_exceeded"),
+            "server_error": Sample(500, "server_error"),
+            "conflict": Sample(409, _INVALID),
+            "payload_too_large": Sample(413, _INVALID),
+        },
+        _openai,
+    ),
+    "anthropic": Style(
+        {
+            "auth_failed": Sample(401, "authentication_error"),
+            "forbidden": Sample(403, "permission_error"),
+            "insufficient_credits": Sample(400, _INVALID, message="The credit balance is too low."),
+            "usage_limit_reached": Sample(400, _INVALID, message="Reached your specified API usage limits."),
+            "not_found": Sample(404, "not_found_error"),
+            "validation_error": Sample(400, _INVALID),
+            "timeout": Sample(504, "timeout_error"),
+            "rate_limited": Sample(429, "rate_limit_error"),
+            "server_error": Sample(529, "overloaded_error"),
+            "payload_too_large": Sample(413, "request_too_large"),
+        },
+        _anthropic,
+    ),
+    "google": Style(
+        {
+            "auth_failed": Sample(400, "INVALID_ARGUMENT", "API_KEY_INVALID"),
+            "forbidden": Sample(403, "PERMISSION_DENIED"),
+            "insufficient_credits": Sample(403, "PERMISSION_DENIED", "BILLING_DISABLED"),
+            "usage_limit_reached": Sample(429, "RESOURCE_EXHAUSTED", "QUOTA_EXHAUSTED"),
+            "not_found": Sample(404, "NOT_FOUND"),
+            "validation_error": Sample(400, "INVALID_ARGUMENT"),
+            "timeout": Sample(504, "DEADLINE_EXCEEDED"),
+            "rate_limited": Sample(429, "RESOURCE_EXHAUSTED", "RATE_LIMIT_EXCEEDED"),
+            "server_error": Sample(503, "UNAVAILABLE"),
+            "request_failed": Sample(501, "UNIMPLEMENTED"),
+            "conflict": Sample(409, "ALREADY_EXISTS"),
+        },
+        _google,
+    ),
+    "aws": Style(
+        {
+            "auth_failed": Sample(403, "UnrecognizedClientException"),
+            "forbidden": Sample(403, "AccessDeniedException"),
+            "usage_limit_reached": Sample(400, "ServiceQuotaExceededException"),
+            "not_found": Sample(404, "ResourceNotFoundException"),
+            "validation_error": Sample(400, "ValidationException"),
+            "timeout": Sample(408, "RequestTimeoutException"),
+            "rate_limited": Sample(400, "ThrottlingException"),
+            "server_error": Sample(500, "InternalServerException"),
+            "conflict": Sample(409, "ConflictException"),
+            "payload_too_large": Sample(413, "RequestEntityTooLargeException"),
+        },
+        _aws,
+    ),
+    "stripe": Style(
+        {
+            "auth_failed": Sample(401, _INVALID, "api_key_expired"),
+            "forbidden": Sample(403, _INVALID),
+            "not_found": Sample(404, _INVALID, "resource_missing"),
+            "validation_error": Sample(400, _INVALID, "parameter_missing"),
+            "rate_limited": Sample(429, _INVALID, "rate_limit"),
+            "server_error": Sample(500, "api_error"),
+            "request_failed": Sample(402, "card_error", "card_declined"),
+            "conflict": Sample(400, "idempotency_error"),
+        },
+        _stripe,
+    ),
+    "github": Style(
+        {
+            "auth_failed": Sample(401, "", message="Bad credentials"),
+            "forbidden": Sample(403, "", message="Resource not accessible by integration"),
+            "entitlement_error": Sample(403, "", message="Upgrade to GitHub Pro to enable this feature."),
+            "not_found": Sample(404, "", message="Not Found"),
+            "validation_error": Sample(422, "", message="Validation Failed"),
+            "rate_limited": Sample(403, "primary limit", message="API rate limit exceeded"),
+            "server_error": Sample(500, "", message="Server Error"),
+            "conflict": Sample(409, "", message="Conflict"),
+        },
+        _github,
+    ),
+}
+
 
 _CONTRACTS = [name for name in WRITERS if name != "human"]  # which carries no code
 _ATTRIBUTES = {

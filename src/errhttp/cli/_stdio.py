@@ -5,8 +5,9 @@ from __future__ import annotations
 import contextlib
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, BinaryIO, TextIO
 
+from .._errors.codes import UsageError
 from .._errors.text import one_line
 from .._retrying.events import Event, Listener, describe
 
@@ -73,3 +74,15 @@ def progress() -> Iterator[Listener | None]:
                 live[0].update(Text(line), spinner="dots")
 
         yield show
+
+
+def open_input(name: str) -> contextlib.AbstractContextManager[BinaryIO]:
+    """The named file, or stdin for `-`."""
+    if name == "-":
+        if sys.stdin is None:
+            raise UsageError("stdin is closed")
+        return contextlib.nullcontext(sys.stdin.buffer)
+    try:
+        return open(name, "rb")
+    except OSError as problem:
+        raise UsageError(f"cannot read {name}: {problem.strerror}") from None
