@@ -1,7 +1,7 @@
 """The pytest fixtures. This file is installed outside the package, as `_errhttp_pytest`.
 
-pytest loads it before any conftest, where `httpx2.alias_httpx()` fails if httpx has been imported. So errhttp is
-imported only when a fixture is used.
+pytest loads this file before any conftest. A conftest may call `httpx2.alias_httpx()`, which fails if httpx has already
+been imported, so this file imports errhttp only when a fixture is used.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @pytest.fixture
 def errhttp_clock() -> Iterator[testing.errhttp_clock]:
-    """A fake clock: errhttp's sleeps take no real time, and are recorded in `.sleeps`."""
+    """Make errhttp's sleeps return at once, and record them in `.sleeps`. See `errhttp.testing.errhttp_clock`."""
     from errhttp import testing
 
     with testing.errhttp_clock() as clock:
@@ -28,7 +28,10 @@ def errhttp_clock() -> Iterator[testing.errhttp_clock]:
 
 @pytest.fixture
 def errhttp_mock(request: pytest.FixtureRequest) -> Iterator[respx.MockRouter]:
-    """One respx router for httpx and httpx2, set up by the `respx` marker. A request that matches no route fails."""
+    """A respx router that intercepts both httpx and httpx2. It needs `errhttp[testing]`.
+
+    A request that matches no route fails. Configure the router with a marker: `@pytest.mark.respx(base_url=...)`.
+    """
     from errhttp.testing._router import both_libraries
 
     marker = request.node.get_closest_marker("respx")

@@ -1,4 +1,4 @@
-"""The fixtures, for suites that turn off plugin autoloading and name this module with `pytest -p`."""
+"""Exports the fixtures for test suites that disable plugin autoloading and use `pytest -p errhttp._pytest_plugin`."""
 
 from _errhttp_pytest import errhttp_clock, errhttp_mock
 

@@ -1,4 +1,4 @@
-"""`errhttp.cli`, for people who write command lines."""
+"""The helpers in `errhttp.cli`: `guard`, `confirm` and `print_results`."""
 
 import argparse
 import asyncio
@@ -18,7 +18,7 @@ from errhttp.cli import confirm, guard, print_results
 
 @pytest.fixture
 def terminal(monkeypatch, capsys):
-    """Call it to make the standard streams look like a terminal."""
+    """A function that makes the standard streams look like a terminal."""
 
     def pretend(typed=""):
         monkeypatch.setattr(sys, "stdin", io.StringIO(typed))

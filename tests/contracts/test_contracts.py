@@ -1,4 +1,4 @@
-"""Each row of each contract, and round trips."""
+"""Each contract's envelopes, exit codes and statuses, and parsing an envelope back into an error."""
 
 import json
 import random

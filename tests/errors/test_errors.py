@@ -1,4 +1,4 @@
-"""The errors as objects: their tree, what they show, and how they copy and pickle."""
+"""The error classes: their hierarchy, how they are printed, and how they are copied and pickled."""
 
 import base64
 import copy

@@ -1,4 +1,4 @@
-"""Credentials are hidden when an error is made, wherever the request carried them."""
+"""Credentials are hidden when an error is created, whichever part of the request held them."""
 
 import html
 import json
@@ -17,7 +17,7 @@ URL = "https://api.example.com/things"
 
 
 def held(error):
-    """All that an error tracker or a result backend could read, but for the raw request and response."""
+    """Return everything that an error tracker or a result backend could read, except the raw request and response."""
     attributes = {name: value for name, value in vars(error).items() if name not in ("request", "response")}
     return repr([error.args, attributes, str(error), error, errhttp.render(error), pickle.dumps(error)])
 

@@ -1,4 +1,4 @@
-"""An error that 0.1.0 pickled behaves as it did there. The file holds each error with what `behaviour` gave then."""
+"""An error pickled by 0.1.0 behaves as it did in 0.1.0. The data file holds each error and its `behaviour` there."""
 
 import contextlib
 import copy

@@ -1,4 +1,4 @@
-"""A user's error classes, raised through `Rules`."""
+"""User-defined error classes, raised through `Rules`."""
 
 import dataclasses
 import pickle

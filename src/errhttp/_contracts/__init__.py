@@ -1,1 +1,1 @@
-"""An `Error` as an envelope and an exit code, and back."""
+"""Convert an `Error` to an envelope and an exit code, and parse an envelope back into an `Error`."""

@@ -20,14 +20,30 @@ _MAX_DOCUMENTS = 20
 
 
 def parse(text: str | bytes | Mapping[str, Any]) -> Error | None:
-    """The error in any contract's envelope, which may end a noisy stderr; else `None`."""
+    """Read an error back from the envelope of any contract.
+
+    Args:
+        text: The envelope as text, bytes or a mapping, or an MCP tool result. Other output may come before the
+            envelope, so you can pass a command's whole stderr.
+
+    Returns:
+        The error, or `None` if there is no envelope. The `human` form has no code, so it gives an `UnknownError`.
+
+    Raises:
+        UsageError: `text` is of another type. The error is also a `TypeError`.
+
+    Example:
+        >>> import errhttp
+        >>> errhttp.parse('{"error": "No study 7", "error_code": "not_found", "retryable": false}')
+        NotFound('No study 7')
+    """
     if isinstance(text, Mapping):
         return _from_document(document_of(text, {}))
     if isinstance(text, bytes):
         text = to_text(text)
     if not isinstance(text, str):
         raise bad_type(f"parse takes text, bytes or a mapping, not {type(text).__name__}")
-    # Only a newline ends a line: `splitlines` would split inside a message as well.
+    # `splitlines` is not used because it also splits at characters such as U+2028, which a message can contain.
     lines = re.split(r"\r\n|\n|\r", re.sub(r"\x1b\[[\d;]{0,20}m", "", text[-LIMIT:]).strip("\ufeff \t\r\n"))
     if lines[0].strip() == "{" and lines[-1].strip() == "}" and isinstance(whole := load_json("\n".join(lines)), dict):
         return _from_document(whole)
@@ -36,7 +52,7 @@ def parse(text: str | bytes | Mapping[str, Any]) -> Error | None:
 
 
 def _documents(lines: list[str]) -> Iterator[Any]:
-    """What each line that could begin an envelope holds, last first."""
+    """Yield the document that starts at each line that could begin an envelope, from the last line backwards."""
     starts = [index for index, line in enumerate(lines) if line.startswith(("{", "[")) or line[:9].strip()[:2] == '{"']
     for index in reversed(starts[-_MAX_DOCUMENTS:]):
         yield read_document("\n".join(lines[index:]))
@@ -71,11 +87,11 @@ def _from_tool_result(result: dict[str, Any]) -> Error | None:
 
 
 def _from_human(lines: list[str]) -> Error | None:
-    """The `human` form, which carries no code."""
-    arrows: list[str] = []
+    """Parse the `human` form: an `Error:` line, followed by one line for each suggestion."""
+    suggestions: list[str] = []
     for line in reversed(lines):
         if not line.lstrip().startswith("→ "):
-            is_form = arrows and line.startswith("Error: ")
-            return UnknownError(line[7:], suggestions=arrows[::-1], basis="body") if is_form else None
-        arrows.append(line.lstrip()[2:])
+            is_form = suggestions and line.startswith("Error: ")
+            return UnknownError(line[7:], suggestions=suggestions[::-1], basis="body") if is_form else None
+        suggestions.append(line.lstrip()[2:])
     return None

@@ -1,4 +1,4 @@
-"""Write an error in each contract."""
+"""Write an error as an envelope, an exit code or an HTTP status. `WRITERS` says how each contract does it."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from .._classifying.envelopes import CLI, NESTED, PROBLEM, TOOL_CLASSES, Shape, reads_as
 from .._classifying.exceptions import from_exception
-from .._errors.base import CLASSES, USAGE_KINDS, Error, agent_exit_code, notes_of, secrets_of, usual_status
+from .._errors.base import CLASSES, USAGE_KINDS, Error, notes_of, secrets_of
 from .._errors.codes import (
     ClientError,
     EntitlementError,
@@ -37,21 +37,21 @@ _log = logging.getLogger("errhttp")
 _REPORT = "If this looks like a bug, please report it and include this output."
 _INTERNAL = "internal error"
 _UNEXPECTED = (ClientError, UnknownError)
-_REAL_FAULTS = (ServerError, JobFailed, *_UNEXPECTED)
+_WORTH_REPORTING = (ServerError, JobFailed, *_UNEXPECTED)
 
 
 def _field(item: Field) -> Envelope:
     path = None if item.path == dotted(item.loc) else item.path
     written = {"loc": item.loc, "msg": item.msg, "type": item.type, "allowed_values": item.allowed_values}
-    return _present({**written, "path": path})
+    return _without_empty({**written, "path": path})
 
 
-def _present(fields: Envelope) -> Envelope:
+def _without_empty(fields: Envelope) -> Envelope:
     return {key: value for key, value in fields.items() if value is not None and value != []}
 
 
 def _body(error: Error, shape: Shape, code: str, **own: Any) -> Envelope:
-    """The keys that every JSON contract has, this one's `own`, then the details that clash with none."""
+    """Build the keys common to all JSON contracts, then this contract's `own`, then the details that do not clash."""
     secrets = secrets_of(error)
     common = {
         shape.message: error.message,
@@ -65,7 +65,7 @@ def _body(error: Error, shape: Shape, code: str, **own: Any) -> Envelope:
         "may_have_landed": error.may_have_landed or None,
         "errors": [_field(item) for item in error.fields],
     }
-    written = _present({**common, **own, shape.code: code})
+    written = _without_empty({**common, **own, shape.code: code})
     details = {key: value for key, value in error.details.items() if key not in (*shape.keys, *written)}
     body = {key: secrets.data(value, as_json=True) for key, value in {**written, **details}.items()}
     body[shape.code] = code
@@ -75,7 +75,7 @@ def _body(error: Error, shape: Shape, code: str, **own: Any) -> Envelope:
 
 
 def _cli(error: Error) -> Envelope:
-    is_fault = isinstance(error, _REAL_FAULTS) and error.kind not in USAGE_KINDS
+    is_fault = isinstance(error, _WORTH_REPORTING) and error.kind not in USAGE_KINDS
     return _body(error, CLI, error.code, suggestions=error.suggestions, report=_REPORT if is_fault else None)
 
 
@@ -120,41 +120,30 @@ def _proxy(error: Error) -> Envelope:
         body = _body(error, NESTED, code, retryable=False, retry_after=None, http_status=None)
         return {"error": {key: value for key, value in body.items() if key != "retry_after_ms"}}
     own = error.provider_code if error.provider_code in PROXY_CODES else None
-    return {
-        "error": _body(
-            error,
-            NESTED,
-            own or error.code,
-            error_code=error.code if own and PROXY_CODES[own][0].code != error.code else None,
-            http_status=None,
-            retry_after=None,
-            retry_after_ms=_milliseconds(error.retry_after),
-        )
-    }
+    error_code = error.code if own and PROXY_CODES[own][0].code != error.code else None
+    extra = {"error_code": error_code, "retry_after_ms": _milliseconds(error.retry_after)}
+    return {"error": _body(error, NESTED, own or error.code, http_status=None, retry_after=None, **extra)}
 
 
 def _milliseconds(seconds: float | None) -> int | None:
-    """Rounded up, so that the wait is never undercut."""
+    """Convert a wait to milliseconds, rounding up so that the caller never retries too early."""
     return math.ceil(round(seconds * 1000, 6)) if seconds is not None and seconds < 1e15 else None
 
 
 def _problem(error: Error) -> Envelope:
-    status = _problem_status(error)
+    status = _outgoing_status(error)
     own = {"type": "about:blank", "title": responses.get(status, "Error"), "status": status}
     return {**own, **_body(error, PROBLEM, error.code, suggestions=error.suggestions, **own)}
 
 
-def _own_status(error: Error) -> int:
-    return error.status if error.status is not None and 400 <= error.status < 600 else usual_status(error)
+def _error_status(error: Error) -> int:
+    return error.status if error.status is not None and 400 <= error.status < 600 else error._status
 
 
-def _relayed(error: Error, status: int) -> int:
-    """A 408 would blame the caller for the upstream's delay, and invite it to send the request again."""
+def _outgoing_status(error: Error, status: int | None = None) -> int:
+    """Send a timeout as 504. A 408 would blame the caller for the upstream's delay, and invite it to resend."""
+    status = status or _error_status(error)
     return 504 if status == 408 and isinstance(error, TimedOut) else status
-
-
-def _problem_status(error: Error) -> int:
-    return _relayed(error, _own_status(error))
 
 
 def _proxy_status(error: Error) -> int:
@@ -164,19 +153,19 @@ def _proxy_status(error: Error) -> int:
         return 429
     if error.provider_code in PROXY_CODES:
         return error.status if (error.status or 0) >= 400 and error.status else PROXY_CODES[error.provider_code][1]
-    # The upstream's status is passed on unless it misleads, as a rate limit sent with 403 does.
-    status = _own_status(error)
-    return _relayed(error, status if isinstance(error, for_status(status)) else usual_status(error))
+    # Keep the upstream's status unless it suggests another class, as when a rate limit is sent with a 403.
+    status = _error_status(error)
+    return _outgoing_status(error, status if isinstance(error, for_status(status)) else error._status)
 
 
 def json_line(value: object) -> str:
-    # ASCII only: no control character or line separator in a detail reaches the terminal raw.
+    # The output is ASCII, so control characters and line separators in a detail reach the terminal escaped.
     return json.dumps(value, allow_nan=False)
 
 
 def _human_text(written: Envelope) -> str:
-    arrows = [f"  → {one_line(text)}" for text in written.get("suggestions", ())]
-    return "\n".join([f"Error: {one_line(written['error'])}", *arrows])
+    suggestions = [f"  → {one_line(text)}" for text in written.get("suggestions", ())]
+    return "\n".join([f"Error: {one_line(written['error'])}", *suggestions])
 
 
 def _mcp_text(written: Envelope) -> str:
@@ -184,40 +173,38 @@ def _mcp_text(written: Envelope) -> str:
     lines = [f"[{rest.pop('error_code')}] {one_line(rest.pop('error'))}"]
     if suggestions := rest.get("suggestions"):
         lines.append("Suggestions: " + "; ".join(map(one_line, suggestions)))
-        if not any("; " in text for text in suggestions):  # else the line cannot be split again
+        if not any("; " in text for text in suggestions):  # otherwise `parse` could not split the line correctly
             del rest["suggestions"]
     return "\n".join([*lines, f"[envelope] {json_line(rest)}"])
 
 
-def _cli_exit(error: Error) -> int:
-    return error.exit_code
-
-
 def _is_unexpected(error: Error) -> bool:
-    """An exception with no tag, even if a code was guessed from its text, which may say anything."""
+    """Whether the error wraps an unrecognised exception, even one whose code was guessed. Its text may be private."""
     return isinstance(error, _UNEXPECTED) or notes_of(error).is_guess
 
 
-def _is_own_fault(error: Error) -> bool:
-    """What came in an envelope is only passed on."""
+def _is_local_fault(error: Error) -> bool:
+    """Whether an unexpected error arose in this program. One that was read from an envelope is passed on unchanged."""
     return _is_unexpected(error) and error.basis != "body"
 
 
-def _stand_in(error: Error) -> Error:
-    """An error with the same code, and nothing else of it."""
+def _internal_error(error: Error) -> Error:
+    """Return a replacement that says only "internal error", with the same status and retry flags."""
     cls = next(cls for cls in (*_UNEXPECTED, TimedOut, NetworkError, Error) if isinstance(error, cls))
-    stand_in = cls(_INTERNAL, status=error.status, retryable=error.retryable, may_have_landed=error.may_have_landed)
-    stand_in.suggestions = []
-    return stand_in
+    internal = cls(_INTERNAL, status=error.status, retryable=error.retryable, may_have_landed=error.may_have_landed)
+    internal.suggestions = []
+    return internal
 
 
 @dataclass(frozen=True)
 class Writer:
+    """How one contract writes an error."""
+
     envelope: Callable[[Error], Envelope]
     text: Callable[[Envelope], str] = json_line
-    exit_code: Callable[[Error], int] = _cli_exit
-    status: Callable[[Error], int] = _own_status
-    hides: Callable[[Error], bool] = lambda error: False  # which errors its readers may see nothing of
+    exit_code: Callable[[Error], int] = lambda error: error.exit_code
+    status: Callable[[Error], int] = _error_status
+    hides: Callable[[Error], bool] = lambda error: False  # true if the error must go out as "internal error"
 
 
 WRITERS: dict[Contract, Writer] = {
@@ -225,9 +212,9 @@ WRITERS: dict[Contract, Writer] = {
     "human": Writer(_cli, _human_text),
     "mcp": Writer(_mcp, _mcp_text),
     "tool": Writer(_tool, hides=_is_unexpected),
-    "agent": Writer(_agent, exit_code=agent_exit_code),
-    "proxy": Writer(_proxy, exit_code=lambda error: 1, status=_proxy_status, hides=_is_own_fault),
-    "problem": Writer(_problem, status=_problem_status, hides=_is_own_fault),
+    "agent": Writer(_agent, exit_code=lambda error: 2 if error.kind in USAGE_KINDS else error._agent_exit),
+    "proxy": Writer(_proxy, exit_code=lambda error: 1, status=_proxy_status, hides=_is_local_fault),
+    "problem": Writer(_problem, status=_outgoing_status, hides=_is_local_fault),
 }
 
 
@@ -238,31 +225,115 @@ def writer_for(contract: Contract) -> Writer:
 
 
 def envelope(exc: object, contract: Contract = "cli") -> dict[str, Any]:
-    """Anything raised, as the contract's envelope. It holds only what JSON can."""
+    """Convert an exception to a contract's error envelope.
+
+    Under `tool`, `problem` and `proxy`, an unexpected exception such as a `KeyError` is written as "internal error",
+    and its traceback goes to the `errhttp` log.
+
+    Args:
+        exc: An `Error`, or any other exception, which is converted with `from_exception`.
+        contract: `"cli"`, `"human"`, `"mcp"`, `"tool"`, `"agent"`, `"proxy"` or `"problem"`.
+
+    Returns:
+        A dict of JSON values, with credentials hidden. Fields that the error lacks are omitted.
+
+    Raises:
+        UsageError: The contract is unknown. The error is also a `ValueError`.
+
+    Example:
+        >>> import errhttp
+        >>> errhttp.envelope(errhttp.NotFound("No study 7"), "tool")
+        {'error': 'not_found', 'message': 'No study 7'}
+    """
     writer, error = writer_for(contract), from_exception(exc)
     if writer.hides(error):
         _log.error("an unexpected fault was left out of a %s envelope", contract, exc_info=error.__cause__ or error)
-        error = _stand_in(error)
+        error = _internal_error(error)
     return writer.envelope(error)
 
 
 def render(exc: object, contract: Contract = "cli") -> str:
-    """The envelope as text, with no closing newline."""
+    """Convert an exception to the text of a contract's envelope. See `envelope` for what it contains.
+
+    Args:
+        exc: An `Error`, or any other exception, which is converted with `from_exception`.
+        contract: `"cli"`, `"human"`, `"mcp"`, `"tool"`, `"agent"`, `"proxy"` or `"problem"`.
+
+    Returns:
+        Lines of text for `human` and `mcp`, and one line of JSON for the others. There is no final newline.
+
+    Raises:
+        UsageError: The contract is unknown. The error is also a `ValueError`.
+
+    Example:
+        >>> import errhttp
+        >>> print(errhttp.render(errhttp.NotFound("No study 7"), "human"))
+        Error: No study 7
+          → Check the URL and the id.
+    """
     return writer_for(contract).text(envelope(exc, contract))
 
 
 def exit_code(exc: object, contract: Contract = "cli") -> int:
-    """The exit code for anything raised, and 0 for `None`."""
+    """Return the process exit code for an exception.
+
+    Args:
+        exc: An `Error`, or any other exception, which is converted with `from_exception`. `None` means success.
+        contract: `"cli"`, `"human"`, `"mcp"`, `"tool"`, `"agent"`, `"proxy"` or `"problem"`.
+
+    Returns:
+        0 for `None`. Under `cli`: 5 if the error is retryable, 2 for usage and validation errors, 3 for
+        authentication and permission errors, 4 for `not_found`, and otherwise 1. `agent` has finer codes, `proxy`
+        always gives 1, and the other contracts follow `cli`.
+
+    Raises:
+        UsageError: The contract is unknown. The error is also a `ValueError`.
+
+    Example:
+        >>> import errhttp
+        >>> errhttp.exit_code(errhttp.NotFound()), errhttp.exit_code(errhttp.NotFound(), "agent")
+        (4, 20)
+    """
     writer = writer_for(contract)
     return 0 if exc is None else writer.exit_code(from_exception(exc))
 
 
 def status_for(exc: object, contract: Contract = "proxy") -> int:
-    """The HTTP status to answer with."""
+    """Return the HTTP status that your server should respond with for an exception.
+
+    Args:
+        exc: An `Error`, or any other exception, which is converted with `from_exception`.
+        contract: `"cli"`, `"human"`, `"mcp"`, `"tool"`, `"agent"`, `"proxy"` or `"problem"`.
+
+    Returns:
+        The error's status if it is from 400 to 599, and otherwise the usual status for its code. `problem` and
+        `proxy` send a timeout's 408 as 504. `proxy` also sends a usage limit as 429 and an entitlement error as 403,
+        and replaces a status that contradicts the code.
+
+    Raises:
+        UsageError: The contract is unknown. The error is also a `ValueError`.
+
+    Example:
+        >>> import errhttp
+        >>> errhttp.status_for(errhttp.UsageLimitReached("Daily cap"))
+        429
+    """
     writer, error = writer_for(contract), from_exception(exc)
-    return writer.status(_stand_in(error) if writer.hides(error) else error)
+    return writer.status(_internal_error(error) if writer.hides(error) else error)
 
 
 def tool_result(exc: object) -> dict[str, Any]:
-    """An MCP tool result that carries the `tool` envelope."""
+    """Convert an exception to an MCP tool result.
+
+    Args:
+        exc: An `Error`, or any other exception, which is converted with `from_exception`.
+
+    Returns:
+        A dict with `isError` set, whose one text block is the `tool` envelope as JSON.
+
+    Example:
+        >>> import errhttp
+        >>> print(errhttp.tool_result(errhttp.NotFound("No study 7"))["content"][0]["text"])
+        {"error": "not_found", "message": "No study 7"}
+    """
     return {"isError": True, "content": [{"type": "text", "text": render(exc, "tool")}]}

@@ -1,1 +1,1 @@
-"""The codes and their classes."""
+"""The exception classes, their codes, and the removal of credentials from them."""

@@ -1,4 +1,4 @@
-"""`Error`: what every tagged exception holds, and how it is shown, copied and pickled."""
+"""The `Error` base class: its attributes, and how it is printed, copied, pickled and kept free of credentials."""
 
 from __future__ import annotations
 
@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 from .records import STOP_REASONS, Attempt, Basis, Code, Field, MaybeRequest, MaybeResponse, Notes, StopReason, as_field
 from .secrets import Secrets, public_url, secrets_in, without_credentials
 from .stored import NOTES, State, from_stored, to_stored
-from .text import one_line, sentence
+from .text import as_sentence, one_line
 
 E = TypeVar("E", bound="Error")
 
-# Every code, the built-in ones first, with the class that introduced it.
+# Maps each code to the class that defines it. The built-in codes come first, and a user's class cannot replace them.
 CLASSES: dict[str, type[Error]] = {}
 
 USAGE_KINDS = ("ConfirmationRequired", "BotShapeError")
+# These values of `kind` override `retryable`.
 KIND_RETRYABLE = {
     **dict.fromkeys(("TunnelInactive", "BotAuthError"), True),
     **dict.fromkeys(USAGE_KINDS, False),
@@ -25,6 +26,13 @@ KIND_RETRYABLE = {
     "stale_worker": False,
 }
 _CHECK_THE_WRITE = "Check whether the write landed before you send it again."
+
+# The attributes that can hold text from the server. They are redacted each time they are set.
+_SERVER_TEXT = ("message", "suggestions", "fields", "details", "request_id", "provider_code", "kind")
+# `hide` redacts every attribute but these, including those that a subclass adds.
+_NEVER_REDACTED = ("request", "response", "code", "basis", "stop_reason", "attempts")
+# A subclass's `__init__` is given the message by position if its first parameter has one of these names.
+_MESSAGE_NAMES = ("message", "msg", "text", "detail")
 
 _log = logging.getLogger("errhttp")
 
@@ -44,17 +52,54 @@ class _InstanceAttribute:
 
 
 class Error(Exception):
-    """A failure with a stable `code`. Subclass it and set `code` to add one of your own."""
+    """The base class of every errhttp exception: a failure with a stable `code`.
+
+    Catch a subclass, or compare `code`. To add a code of your own, subclass any error class and set `code`.
+
+    An error raised for a response is also the HTTP library's `HTTPStatusError`, and one raised for a transport failure
+    is also that failure's class, such as `ConnectError`. The request's credentials are replaced by `[hidden]`
+    everywhere except in `request`, `response` and `__cause__`. Errors can be copied and pickled.
+
+    The constructor takes `message`, and as keywords the attributes below other than `code`, `attempts`, `stop_reason`
+    and `exit_code`.
+
+    Attributes:
+        code: The stable code, such as `"rate_limited"`. It is set on the class.
+        message: One printable line of at most 600 characters. It defaults to the code in words.
+        status: The HTTP status, or `None`.
+        provider_code: The API's own most specific code, or `None`.
+        request_id: The id that the server gave the request, or `None`.
+        kind: A refinement of the code, or `None`. A few kinds, such as `"ConfirmationRequired"`, decide `retryable`.
+        suggestions: What to do next: the server's advice, then the class's own.
+        retryable: Whether the same call may succeed unchanged. Check `may_have_landed` before you repeat a write.
+        retry_after: The seconds that the server asked you to wait, or until a limit resets, or `None`.
+        may_have_landed: Whether a write was sent and its outcome is unknown.
+        fields: The validation problems, each a `Field`. The constructor also accepts mappings with the same keys.
+        details: Every other field of the error in the response body.
+        basis: What decided the code: `"rule"`, `"body"`, `"header"`, `"phrase"`, `"status"`, `"exception"` or `None`.
+        attempts: An `Attempt` for each failed request.
+        stop_reason: Why retrying ended, such as `"attempts"` or `"deadline"`, or `None`.
+        request: The HTTP library's request, or `None`.
+        response: The HTTP library's response, or `None`.
+        exit_code: The exit code under the `cli` contract.
+
+    Example:
+        >>> import errhttp
+        >>> error = errhttp.RateLimited("Slow down", status=429, retry_after=2)
+        >>> error.code, error.retryable, error.retry_after
+        ('rate_limited', True, 2)
+    """
 
     code: Code = "unknown_error"
     retryable: bool = False
     suggestions: Sequence[str] = ()
     stop_reason: StopReason | None = None
-    request: MaybeRequest = None  # hides the HTTP library's property, which raises where there is none
+    request: MaybeRequest = None  # overrides httpx's property, which raises if there is no request
 
-    _exit: ClassVar[int] = 1
-    _agent_exit: ClassVar[int] = 1
-    _status: ClassVar[int] = 500  # to answer with, where the error has none
+    # `_contracts` reads these.
+    _exit: ClassVar[int] = 1  # the exit code under `cli`
+    _agent_exit: ClassVar[int] = 1  # the exit code under `agent`
+    _status: ClassVar[int] = 500  # the HTTP status to respond with if the error has none
     _never_retryable: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
@@ -93,7 +138,7 @@ class Error(Exception):
         self.kind = kind
         self.retry_after = retry_after
         self.may_have_landed = may_have_landed
-        self.fields: list[Field] = [as_field(item) for item in fields] if fields else []
+        self.fields: list[Field] = [as_field(item) for item in fields or ()]
         self.details: dict[str, Any] = dict(details) if details else {}
         self.basis = basis
         self.stop_reason = None
@@ -113,17 +158,17 @@ class Error(Exception):
         self.response: MaybeResponse = response
         self.request = request
 
-    if not TYPE_CHECKING:  # which would take it to mean that any attribute may be set
+    if not TYPE_CHECKING:  # a type checker that saw `__setattr__` would allow any attribute to be set
 
         def __setattr__(self, name: str, value: object) -> None:
-            """Secrets are hidden as soon as the error has its request, and in whatever is set after that."""
-            super().__setattr__(name, _as_kept(self, name, value) if name in ECHOING else value)
+            """Redact the error when its request is set, and redact the values that are set afterwards."""
+            super().__setattr__(name, _redact(self, name, value) if name in _SERVER_TEXT else value)
             if name == "request" and value is not None:
                 hide(self, secrets_in(value))
 
     @property
     def exit_code(self) -> int:
-        """The exit code under the `cli` contract, where 5 and `retryable` always go together."""
+        """The exit code under the `cli` contract. It is 5 if, and only if, the error is retryable."""
         if self.retryable:
             return 5
         if self.kind in USAGE_KINDS:
@@ -141,7 +186,7 @@ class Error(Exception):
             facts.append(f"request id {hidden(self.request_id)}")
         problems = [f"{item.path}: {item.msg}" for item in self.fields[:3] if item.msg not in self.message]
         what = one_line(hidden(" ".join([self.message, f"[{'; '.join(problems)}]" if problems else ""])))
-        parts = [sentence(f"{self.code}: {what}" + (f" ({', '.join(facts)})" if facts else ""))]
+        parts = [as_sentence(f"{self.code}: {what}" + (f" ({', '.join(facts)})" if facts else ""))]
         if self.stop_reason:
             count = len(self.attempts)
             after = f" after {count} attempt{'s' * (count != 1)}" if count else ""
@@ -154,9 +199,9 @@ class Error(Exception):
         return f"{type(self).__name__}({secrets_of(self).text(self.message)!r}{status})"
 
     def __copy__(self: E) -> E:
-        twin = _restore(type(self), (), {**vars(self), NOTES: vars(notes_of(self))})
-        twin.__cause__ = self.__cause__
-        return twin
+        duplicate = _restore(type(self), (), {**vars(self), NOTES: vars(notes_of(self))})
+        duplicate.__cause__ = self.__cause__
+        return duplicate
 
     def __reduce__(self) -> tuple[object, ...]:
         own, *others = type(self).__dict__.get("_blend_of", (type(self),))
@@ -171,6 +216,7 @@ for _name in (
 
 
 def notes_of(error: Error) -> Notes:
+    """Return errhttp's private record about the error, creating it on first use."""
     notes: Notes = vars(error).get(NOTES) or vars(error).setdefault(NOTES, Notes())
     return notes
 
@@ -180,36 +226,21 @@ def secrets_of(error: Error) -> Secrets:
 
 
 def hide(error: Error, secrets: Secrets) -> None:
-    """Keep these secrets out of the error too. Setting its `request` does this for that request."""
+    """Redact these secrets from the error, now and later. Setting `request` does this for that request's secrets."""
     notes_of(error).secrets |= secrets
     attributes = vars(error)
-    attributes.update({name: _as_kept(error, name, value) for name, value in attributes.items() if name not in PLAIN})
-    if "message" in attributes:  # a subclass may set its request first
+    attributes.update(
+        {name: _redact(error, name, value) for name, value in attributes.items() if name not in _NEVER_REDACTED}
+    )
+    if "message" in attributes:  # a subclass may set `request` before `message`
         error.args = (error.message,)
 
 
-def _as_kept(error: Error, name: str, value: object) -> object:
-    notes = notes_of(error)
-    if name == "suggestions" and notes.secrets and isinstance(value, list):
-        own = (_CHECK_THE_WRITE, *type(error).suggestions)  # which echo nothing, whatever words they share
-        return [text if text in own else notes.secrets.data(text) for text in value]
-    return without_secrets(name, value, notes)
-
-
-def usual_status(error: Error) -> int:
-    """The status that goes with the error's code."""
-    return error._status
-
-
-def agent_exit_code(error: Error) -> int:
-    return 2 if error.kind in USAGE_KINDS else error._agent_exit
-
-
 def set_landed(error: Error, may_have_landed: bool) -> None:
-    """Set the flag, with the suggestion that goes with it. Only `_classifying.writes` calls this."""
+    """Set `may_have_landed`, and add or remove the suggestion to check the write."""
     error.may_have_landed = may_have_landed
     others = [text for text in error.suggestions if text != _CHECK_THE_WRITE]
-    is_advised = may_have_landed and error.code != "wait_timeout"  # whose own suggestion says what to do
+    is_advised = may_have_landed and error.code != "wait_timeout"  # that code already advises polling
     error.suggestions = [_CHECK_THE_WRITE, *others] if is_advised else others
 
 
@@ -217,7 +248,7 @@ _blends: dict[tuple[type[Error], type[BaseException] | None], type[Error]] = {}
 
 
 def blend(own: type[E], other: type[BaseException] | None) -> type[E]:
-    """A subclass of `own` that `except other` catches too, such as the HTTP library's own error."""
+    """Return a subclass of both `own` and `other`, so that `except other` also catches the error."""
     blended = _blends.get((own, other))
     if blended is None:
         if other is None or issubclass(own, other):
@@ -228,24 +259,27 @@ def blend(own: type[E], other: type[BaseException] | None) -> type[E]:
 
 
 def build(cls: type[E], message: str, **attributes: Any) -> E:
-    """Make an error of any subclass. Its own `__init__` runs too, wherever it can."""
+    """Create an error of any subclass, whatever the signature of its `__init__`.
+
+    The subclass's `__init__` is skipped if it requires an argument that errhttp does not have, or if it raises.
+    """
     error = _without_own_init(cls, message, attributes)
     if cls.__init__ is Error.__init__ or not inspect.isfunction(cls.__init__):
         return error
     own = _without_own_init(cls, message, attributes)
     init = cls.__init__.__get__(own)
-    arguments = arguments_for(init, message, attributes)
+    arguments = _arguments_for(init, message, attributes)
     if arguments is None:
         return error
     try:
         init(*arguments.args, **arguments.kwargs)
-    except Exception as exc:  # which must not hide the API's failure. Its text may quote a credential
+    except Exception as exc:  # Report the API's failure instead. Log only the type: the text may hold a credential.
         _log.warning("%s.__init__ raised %s, so the error was made without it", cls.__name__, type(exc).__name__)
         return error
-    # What the response says and `__init__` had no argument for, or dropped, is put back.
+    # Restore the attributes that `__init__` has no parameter for, or did not pass on.
     for name, value in {**attributes, "message": message}.items():
         was_passed = name in arguments.kwargs or any(value is one for one in arguments.args)
-        if is_given(value) and not (was_passed and is_given(getattr(own, name))):
+        if _has_value(value) and not (was_passed and _has_value(getattr(own, name))):
             setattr(own, name, getattr(error, name))
     own.args = (own.message,)
     return own
@@ -266,36 +300,35 @@ def _restore(own: type[E], others: tuple[type[BaseException], ...], state: State
     return error
 
 
-# What a server's words reach. Any other attribute of errhttp's own holds no such text, or stays raw.
-ECHOING = ("message", "suggestions", "fields", "details", "request_id", "provider_code", "kind")
-PLAIN = ("request", "response", "code", "basis", "stop_reason", "attempts")
-
-
-def without_secrets(name: str, value: Any, notes: Notes) -> Any:
-    """The attribute's value as it may be kept: the very same object where there is nothing to hide."""
-    if not notes.secrets or not isinstance(value, (str, list, tuple, dict)) or not value:
+def _redact(error: Error, name: str, value: Any) -> Any:
+    """Return the attribute's value without secrets. If it contains none, the same object is returned."""
+    if not secrets_of(error) or not isinstance(value, (str, list, tuple, dict)) or not value:
         return value
-    hidden = _hidden(name, value, notes)
-    return value if hidden == value else hidden
+    redacted = _redacted_copy(error, name, value)
+    return value if redacted == value else redacted
 
 
-def _hidden(name: str, value: Any, notes: Notes) -> Any:
-    secrets = notes.secrets
+def _redacted_copy(error: Error, name: str, value: Any) -> Any:
+    secrets = secrets_of(error)
     if name == "message":
         hidden = secrets.data(value)
-        return hidden if hidden == value else one_line(str(hidden))  # it may have grown past the limit
+        return hidden if hidden == value else one_line(str(hidden))  # "[hidden]" can take it past the length limit
+    if name == "suggestions" and isinstance(value, list):
+        built_in = (_CHECK_THE_WRITE, *type(error).suggestions)  # fixed text, which matches a secret only by chance
+        return [text if text in built_in else secrets.data(text) for text in value]
     if name == "fields":
-        return [_field(item, secrets) if isinstance(item, Field) else item for item in value]
-    if name in ("provider_code", "kind"):  # `invalid_token` is a code even where it was sent as the token
-        return secrets.only_credentials(_is_no_phrase).data(value)
+        return [_redact_field(item, secrets) if isinstance(item, Field) else item for item in value]
+    if name in ("provider_code", "kind"):
+        # Hide only what looks generated. The code `invalid_token` must survive even if it was sent as the token.
+        return secrets.only_credentials(lambda secret: len(secret) >= 16 and any(map(str.isdigit, secret))).data(value)
     hidden = secrets.only_credentials().data(value)
     if name == "details" and isinstance(url := value.get("poll_url"), str):
-        # Once polling has set it, the caller's credentials are out, and a signature in it is the server's.
-        hidden["poll_url"] = url if notes.home is not None else without_credentials(url, secrets)
+        # The poller removes the caller's credentials from a URL that it sets. Any signature left is the server's.
+        hidden["poll_url"] = url if notes_of(error).home is not None else without_credentials(url, secrets)
     return hidden
 
 
-def _field(item: Field, secrets: Secrets) -> Field:
+def _redact_field(item: Field, secrets: Secrets) -> Field:
     credentials = secrets.only_credentials()
     return item._replace(
         path=credentials.name(item.path),
@@ -305,26 +338,19 @@ def _field(item: Field, secrets: Secrets) -> Field:
     )
 
 
-def _is_no_phrase(secret: str) -> bool:
-    return len(secret) >= 16 and any(map(str.isdigit, secret))
-
-
-_MESSAGE_NAMES = ("message", "msg", "text", "detail")
-
-
-def arguments_for(
+def _arguments_for(
     init: Callable[..., None], message: str, attributes: dict[str, object]
 ) -> inspect.BoundArguments | None:
-    """What `init` takes of an error's message and attributes, or `None` if it needs anything else."""
+    """Bind the message and the attributes that `init` accepts. Return `None` if it requires anything else."""
     signature = inspect.signature(init)
     parameters = signature.parameters
     first = next(iter(parameters.values()), None)
     takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
-    # Empty ones are left out, or they would clash in `super().__init__(message, retryable=True, **kwargs)`.
+    # Empty values are omitted, since they would clash in `super().__init__(message, retryable=True, **kwargs)`.
     named = {
         name: value
         for name, value in attributes.items()
-        if name in parameters or (takes_any and (name == "details" or is_given(value)))
+        if name in parameters or (takes_any and (name == "details" or _has_value(value)))
     }
     is_positional = first is not None and (
         first.kind is first.VAR_POSITIONAL or (first.name in _MESSAGE_NAMES and first.kind is not first.KEYWORD_ONLY)
@@ -337,5 +363,5 @@ def arguments_for(
         return None
 
 
-def is_given(value: object) -> bool:
+def _has_value(value: object) -> bool:
     return value is not None and value not in ([], (), {})

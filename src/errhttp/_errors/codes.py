@@ -1,4 +1,7 @@
-"""One class for each code."""
+"""The exception class for each built-in code.
+
+`errhttp codes` prints the first line of each class's docstring.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,10 @@ from .records import Attempt, Code, Field
 
 
 class AuthFailed(Error):
-    """The credentials are missing, wrong or expired."""
+    """The credentials are missing, wrong or expired.
+
+    The code is `"auth_failed"`. Usually from a 401. Not retryable: replace the key, or log in again.
+    """
 
     code: Code = "auth_failed"
     suggestions: Sequence[str] = ("Check the API key or token, or log in again.",)
@@ -18,7 +24,10 @@ class AuthFailed(Error):
 
 
 class Forbidden(Error):
-    """The credentials are valid, but do not permit this."""
+    """The credentials are valid, but do not permit this.
+
+    The code is `"forbidden"`. Usually from a 403. Not retryable: grant the permission or scope.
+    """
 
     code: Code = "forbidden"
     suggestions: Sequence[str] = ("Check that these credentials have the permission or scope for this call.",)
@@ -26,39 +35,57 @@ class Forbidden(Error):
 
 
 class EntitlementError(Forbidden):
-    """The plan does not include this feature."""
+    """The plan does not include this feature.
+
+    The code is `"entitlement_error"`. Recognised from the response body, often on a 404. Not retryable: move to a
+    plan that has the feature.
+    """
 
     code: Code = "entitlement_error"
     suggestions: Sequence[str] = ("Move to a plan that includes this feature.",)
 
 
 class BillingWall(Error):
-    """Credits or an allowance ran out. Neither retrying nor logging in again helps."""
+    """Credits or an allowance ran out. Neither retrying nor logging in again helps.
+
+    Catch this to handle both `InsufficientCredits` and `UsageLimitReached`. It is never retryable, even if the
+    response was a 429, and never an `AuthFailed` or a `Forbidden`.
+    """
 
     _status, _never_retryable = 402, True
 
 
 class InsufficientCredits(BillingWall):
-    """The credit pool is empty."""
+    """The credit pool is empty.
+
+    The code is `"insufficient_credits"`. From a 402, or from the body of a 403 or 429. Never retryable: add credits.
+    """
 
     code: Code = "insufficient_credits"
     suggestions: Sequence[str] = ("Add credits or check the account's billing.",)
 
 
 class UsageLimitReached(BillingWall):
-    """A cap on a plan, a period or a number of things was reached."""
+    """A cap on a plan, a period or a number of things was reached.
+
+    The code is `"usage_limit_reached"`. From the body of a 403 or 429. Never retryable: raise the limit, or wait for
+    it to reset. `retry_after` gives the seconds until then, if the server said.
+    """
 
     code: Code = "usage_limit_reached"
     suggestions: Sequence[str] = ("Raise the limit, free some of it, or wait until it resets.",)
     _status = 403
 
 
-# Set afterwards, so that the code stays registered to `UsageLimitReached`.
+# This is set outside the class body, where it would register `BillingWall` as the class for this code.
 BillingWall.code = UsageLimitReached.code
 
 
 class NotFound(Error):
-    """There is no such thing, or these credentials cannot see it."""
+    """There is no such thing, or these credentials cannot see it.
+
+    The code is `"not_found"`. Usually from a 404 or 410. Not retryable: check the URL and the id.
+    """
 
     code: Code = "not_found"
     suggestions: Sequence[str] = ("Check the URL and the id.",)
@@ -66,7 +93,11 @@ class NotFound(Error):
 
 
 class ValidationError(Error):
-    """The server rejected the request's content."""
+    """The server rejected the request's content.
+
+    The code is `"validation_error"`. Usually from a 400 or 422. Not retryable: correct the problems that `fields`
+    lists.
+    """
 
     code: Code = "validation_error"
     suggestions: Sequence[str] = ("Correct the request and send it again.",)
@@ -74,7 +105,11 @@ class ValidationError(Error):
 
 
 class UsageError(Error):
-    """The caller passed bad arguments or a malformed URL."""
+    """The caller passed bad arguments or a malformed URL.
+
+    The code is `"usage_error"`. Not retryable. When errhttp rejects one of its own arguments, the error is also a
+    `ValueError` or a `TypeError`.
+    """
 
     code: Code = "usage_error"
     suggestions: Sequence[str] = ("Check the arguments.",)
@@ -82,7 +117,11 @@ class UsageError(Error):
 
 
 class TimedOut(Error):
-    """No answer came in time."""
+    """No answer came in time.
+
+    The code is `"timeout"`. Usually from a 408 or a transport timeout. Retryable, but check `may_have_landed` before
+    you repeat a write.
+    """
 
     code: Code = "timeout"
     retryable = True
@@ -91,7 +130,11 @@ class TimedOut(Error):
 
 
 class RateLimited(Error):
-    """Too many requests in a short time."""
+    """Too many requests in a short time.
+
+    The code is `"rate_limited"`. Usually from a 429. Retryable. `retry_after` gives the seconds to wait, if the
+    server said.
+    """
 
     code: Code = "rate_limited"
     retryable = True
@@ -100,7 +143,11 @@ class RateLimited(Error):
 
 
 class ServerError(Error):
-    """The server failed."""
+    """The server failed.
+
+    The code is `"server_error"`. Usually from a 5xx. Retryable, but check `may_have_landed` before you repeat a
+    write.
+    """
 
     code: Code = "server_error"
     retryable = True
@@ -109,7 +156,11 @@ class ServerError(Error):
 
 
 class NetworkError(Error):
-    """The connection could not be made, or was lost."""
+    """The connection could not be made, or was lost.
+
+    The code is `"network_error"`. From a DNS failure, or a connection that was refused, reset or cut off. Retryable,
+    except for faults such as a failed certificate check. Check `may_have_landed` before you repeat a write.
+    """
 
     code: Code = "network_error"
     retryable = True
@@ -118,7 +169,15 @@ class NetworkError(Error):
 
 
 class WaitTimeout(Error):
-    """The job is still running."""
+    """The job is still running.
+
+    The code is `"wait_timeout"`. The server said so in the response body, or the time for polling ran out. Poll the
+    job again by passing this error to `Client.wait`. Do not submit the job again.
+
+    Attributes:
+        poll_url: The URL at which the job can be polled, or `None`.
+        progress: The progress that the job last reported, or `None`.
+    """
 
     code: Code = "wait_timeout"
     retryable = True
@@ -127,7 +186,7 @@ class WaitTimeout(Error):
 
     @property
     def poll_url(self) -> str | None:
-        """Where the job can be polled, if known."""
+        """The URL at which the job can be polled, or `None` if it is not known."""
         url = self.details.get("poll_url")
         return url if isinstance(url, str) else None
 
@@ -138,7 +197,11 @@ class WaitTimeout(Error):
 
 
 class RequestFailed(Error):
-    """The request was refused for a reason that has no code of its own."""
+    """The request was refused for a reason that has no code of its own.
+
+    The code is `"request_failed"`. From any status that no other class covers. Not retryable: read `provider_code`
+    and `message`.
+    """
 
     code: Code = "request_failed"
     suggestions: Sequence[str] = ("Check the request against the API's documentation.",)
@@ -146,7 +209,11 @@ class RequestFailed(Error):
 
 
 class Conflict(RequestFailed):
-    """The request clashes with what exists, or reuses an idempotency key for another payload."""
+    """The request clashes with what exists, or reuses an idempotency key for another payload.
+
+    The code is `"conflict"`. Usually from a 409. Not retryable, unless a request with the same idempotency key is
+    still in progress.
+    """
 
     code: Code = "conflict"
     suggestions: Sequence[str] = ("Read the current state, then change the request or its idempotency key.",)
@@ -154,7 +221,10 @@ class Conflict(RequestFailed):
 
 
 class PayloadTooLarge(RequestFailed):
-    """The request is too large."""
+    """The request is too large.
+
+    The code is `"payload_too_large"`. Usually from a 413. Not retryable: send less in one request.
+    """
 
     code: Code = "payload_too_large"
     suggestions: Sequence[str] = ("Send less in one request.",)
@@ -162,21 +232,32 @@ class PayloadTooLarge(RequestFailed):
 
 
 class JobFailed(Error):
-    """A polled job failed, was cancelled or expired."""
+    """A polled job failed, was cancelled or expired.
+
+    The code is `"job_failed"`. Not retryable: fix the cause, then submit a new job.
+    """
 
     code: Code = "job_failed"
     suggestions: Sequence[str] = ("Fix the cause, then submit a new job.",)
 
 
 class ClientError(Error):
-    """An exception with no tag: a fault in the calling program."""
+    """An exception with no tag: a fault in the calling program.
+
+    The code is `"client_error"`. `from_exception` returns this for an exception that it does not recognise, which
+    becomes the `__cause__`. Not retryable.
+    """
 
     code: Code = "client_error"
     suggestions: Sequence[str] = ("Look at the exception that caused this.",)
 
 
 class UnknownError(Error):
-    """Something that is no `Exception`."""
+    """Something that is no `Exception`.
+
+    The code is `"unknown_error"`. `from_exception` returns this for such a value, and `parse` returns it for error
+    text that has no code. Not retryable.
+    """
 
     code: Code = "unknown_error"
     suggestions: Sequence[str] = ("Look at the value that was raised.",)
@@ -184,7 +265,7 @@ class UnknownError(Error):
 
 BUILT_IN = dict(CLASSES)
 
-# Tracebacks and pickles name the public module, which leaves the private ones free to move.
+# Make tracebacks and pickles name the public module, so that the private modules can be renamed.
 for _public in (Error, BillingWall, Attempt, Field, *BUILT_IN.values()):
     _public.__module__ = "errhttp"
 
@@ -204,21 +285,22 @@ _BY_STATUS: dict[int, type[Error]] = {
 
 
 def for_status(status: int) -> type[Error]:
+    """Return the class for an HTTP status when nothing else is known about the response."""
     return _BY_STATUS.get(status) or (ServerError if 500 <= status < 600 else RequestFailed)
 
 
 def bad_value(message: str) -> Error:
-    """A `UsageError` that is also a `ValueError`."""
+    """Return a `UsageError` that is also a `ValueError`."""
     return blend(UsageError, ValueError)(message)
 
 
 def bad_type(message: str) -> Error:
-    """A `UsageError` that is also a `TypeError`."""
+    """Return a `UsageError` that is also a `TypeError`."""
     return blend(UsageError, TypeError)(message)
 
 
 def resolve(target: object, where: str) -> type[Error]:
-    """The class for a code or a class that the user gave as `where`."""
+    """Return the class for a user's code or class. `where` names the argument in error messages."""
     if isinstance(target, type) and issubclass(target, Error):
         return target
     if not isinstance(target, str):

@@ -1,4 +1,4 @@
-"""The small value types that an error is made of."""
+"""The value types of an error's attributes."""
 
 from __future__ import annotations
 
@@ -7,9 +7,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from .secrets import Secrets
-
-if TYPE_CHECKING:
-    import httpx
 
 _BuiltInCode = Literal[
     "auth_failed",
@@ -32,10 +29,6 @@ _BuiltInCode = Literal[
     "client_error",
     "unknown_error",
 ]
-if TYPE_CHECKING:
-    Code = _BuiltInCode | str  # a subclass may have any code, and editors complete the built-in ones
-else:
-    Code = _BuiltInCode  # so that `typing.get_args` lists them
 Basis = Literal["rule", "body", "header", "phrase", "status", "exception"]
 StopReason = Literal[
     "not_retryable",
@@ -67,11 +60,17 @@ STOP_REASONS: dict[StopReason, str] = {
     "closed": "the client was closed",
 }
 
-_PLACES = ("body", "query", "path", "header", "cookie")
+_REQUEST_PARTS = ("body", "query", "path", "header", "cookie")
 
 
 class Attempt(NamedTuple):
-    """One failed request, and the seconds waited after it (`None` if nothing followed)."""
+    """One failed request, as listed in `Error.attempts`.
+
+    Attributes:
+        code: The code of the failure.
+        status: The HTTP status, or `None` if there was none.
+        wait: The seconds waited before the next attempt, or `None` if no attempt followed.
+    """
 
     code: str
     status: int | None
@@ -79,7 +78,15 @@ class Attempt(NamedTuple):
 
 
 class Field(NamedTuple):
-    """One validation problem."""
+    """One validation problem, as listed in `Error.fields`.
+
+    Attributes:
+        path: The name of the field, such as `"items.0.name"`.
+        loc: The location as a tuple, such as `("body", "items", 0, "name")`.
+        msg: What is wrong with the value.
+        type: The API's code for the problem, or `None`.
+        allowed_values: The values that the API accepts, or `None` if it did not list them.
+    """
 
     path: str
     loc: tuple[str | int, ...]
@@ -89,8 +96,8 @@ class Field(NamedTuple):
 
 
 def dotted(loc: Sequence[str | int]) -> str:
-    """The path for a `loc`, which may begin by naming the part of the request."""
-    return ".".join(map(str, loc[1:] if len(loc) > 1 and loc[0] in _PLACES else loc))
+    """Join a `loc` with dots, omitting a first item such as "body" that names a part of the request."""
+    return ".".join(map(str, loc[1:] if len(loc) > 1 and loc[0] in _REQUEST_PARTS else loc))
 
 
 def as_field(item: Field | Mapping[str, Any]) -> Field:
@@ -110,31 +117,36 @@ if TYPE_CHECKING:
 
     class _Response(httpx.Response, httpx2.Response): ...  # type: ignore[misc]
 
-    # `Any` stands for `None`. An error caught around a call nearly always has both, so no check is demanded.
+    Code = _BuiltInCode | str  # a subclass may have any code, and editors complete the built-in ones
+    # `Any` is used in place of `None`. A caught error nearly always has both, so users need not check for `None`.
     MaybeRequest = _Request | Any
     MaybeResponse = _Response | Any
 else:
+    Code = _BuiltInCode  # so that `typing.get_args` lists the built-in codes
     MaybeRequest = MaybeResponse = Any
 
 
-# How far a request got. "refused" is the protocol's own word that nothing was processed.
+# How far a request got. "refused" means that the protocol guarantees that the server did not process it.
 Reach = Literal["not_sent", "refused", "sent", "answered"]
 
 
 @dataclass
 class Notes:
-    """Pickles hold these as a dict, so the fields' names are part of the stored format."""
+    """What errhttp knows about an error beyond its public attributes.
 
-    reach: Reach | None = None  # `None` on an error that the user made
+    Pickles store this as a dict, so the field names are part of the stored format and must not change.
+    """
+
+    reach: Reach | None = None  # `None` if the user created the error
     header_says_retry: bool | None = None
     body_says_retry: bool | None = None
     body_says_landed: bool = False
-    nothing_forwarded: bool = False  # a proxy's code says that the request never left it
-    stands_for: int | None = None  # the error status that a 2xx body or a stream's event names
-    window: float | None = None  # the seconds over which a rate limit says that it counts
-    is_guess: bool = False  # from an exception's text alone, which is too little to retry on
-    is_generic: bool = False  # the body had no code that says anything
-    secrets: Secrets = field(default_factory=Secrets, compare=False)  # of its requests; never pickled
-    home: str | None = None  # the one origin that may be sent credentials when polling resumes
-    poll: httpx.Request | None = None  # the live request that resumes polling; never pickled
+    nothing_forwarded: bool = False  # a proxy's error code says that it did not forward the request
+    stands_for: int | None = None  # the error status given inside a 2xx body or a stream event
+    window: float | None = None  # the length in seconds of the rate limit's window, if the server gave it
+    is_guess: bool = False  # the code was guessed from an exception's text, so the error is not retried
+    is_generic: bool = False  # the body had no specific error code
+    secrets: Secrets = field(default_factory=Secrets, compare=False)  # found in its requests; never pickled
+    home: str | None = None  # the only origin that may receive credentials when polling resumes
+    poll: httpx.Request | None = None  # the request that resumes polling; never pickled
     job: dict[str, str] | None = None  # what the job's protocol needs to resume in another process

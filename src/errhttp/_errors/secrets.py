@@ -1,4 +1,8 @@
-"""Find what a request must not reveal: its credentials, wherever it carries them, and its query values."""
+"""Find the secrets in a request, and replace them with `[hidden]` in text and data.
+
+Credentials are recognised by the name of the header, query parameter or body field that holds them. Every other query
+value is treated as a possible secret too. Servers often echo a secret in encoded form, so those forms are matched.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ from .text import CUT, MESSAGE_LIMIT
 
 HIDDEN = "[hidden]"
 
-_LONG = 12  # a shorter secret may be an ordinary word, so it is hidden only where it stands alone
+_LONG = 12  # a shorter secret may be part of an ordinary word, so it is matched only as a whole word
 _MAX_DEPTH = 32
 _WORD = re.compile(r"[A-Za-z0-9]+")
 _NOT_WORD = re.compile(r"%\w{0,2}|\\u\w{0,4}|\\[nrt]|[^A-Za-z0-9]")
@@ -29,14 +33,14 @@ _ENTITIES = {"&": "amp", "<": "lt", ">": "gt", '"': "quot", "'": "apos"}
 
 @dataclass(frozen=True)
 class Secrets:
-    """What a request must not reveal. `others` are its query values, which may or may not be credentials."""
+    """The strings to hide. `others` holds values that may or may not be credentials, such as query values."""
 
     credentials: frozenset[str] = field(default=frozenset(), repr=False)
     others: frozenset[str] = field(default=frozenset(), repr=False)
 
     @classmethod
     def of(cls, credentials: Iterable[str], others: Iterable[str] = ()) -> Secrets:
-        return cls(_worth_hiding(credentials), _worth_hiding(others))
+        return cls(_long_enough(credentials), _long_enough(others))
 
     def __or__(self, more: Secrets) -> Secrets:
         return Secrets(self.credentials | more.credentials, self.others | more.others)
@@ -49,25 +53,26 @@ class Secrets:
 
     @functools.cached_property
     def _longest_first(self) -> list[tuple[str, str]]:
-        """Each secret, with a part that no encoding changes. Looking for that first spares most texts the pattern."""
+        """Pair each secret with a substring that no encoding changes. Searching for it first avoids most regexes."""
         secrets = sorted(self.credentials | self.others, key=lambda secret: (-len(secret), secret))
         return [(secret, max(_WORD.findall(secret), key=len, default="")) for secret in secrets]
 
     def text(self, text: str, *, shortest: int = 0) -> str:
+        """Return `text` with each secret of at least `shortest` characters hidden."""
         for secret, word in self._longest_first:
             if len(secret) >= shortest and word in text:
-                text = re.sub(_any_spelling(secret), HIDDEN, text)
+                text = re.sub(_secret_pattern(secret), HIDDEN, text)
         if text.endswith(CUT) and len(text) <= MESSAGE_LIMIT * 2:
             for secret in self.credentials:
-                text = _without_start_of(secret, text)
+                text = _hide_truncated(secret, text)
         return text
 
     def name(self, name: str) -> str:
-        """As `text`, for a key or a path: a password of "password" must not rename the field."""
+        """Hide only long secrets in a key or path, so that the password "password" does not rename that field."""
         return self.text(name, shortest=_LONG)
 
     def data(self, value: Any, *, as_json: bool = False, depth: int = 0) -> Any:
-        """A copy of `value` of bounded depth; with `as_json`, one that strict JSON can hold."""
+        """Return a redacted copy of `value` with limited depth. With `as_json`, the copy is valid as strict JSON."""
         if isinstance(value, str):
             return self.text(value)
         if depth > _MAX_DEPTH:
@@ -88,17 +93,17 @@ class Secrets:
         return self.text(str(value))
 
 
-def _worth_hiding(secrets: Iterable[str]) -> frozenset[str]:
+def _long_enough(secrets: Iterable[str]) -> frozenset[str]:
     return frozenset(secret for secret in map(str.strip, secrets) if len(secret) > 2 and secret not in HIDDEN)
 
 
-def _any_spelling(secret: str) -> str:
-    """A pattern for the secret as written, URL-encoded, or escaped for JSON or HTML."""
-    pattern = re.sub(r"\s+|[^A-Za-z0-9]", lambda found: _spellings(found[0]), secret)
+def _secret_pattern(secret: str) -> str:
+    """Return a pattern that matches the secret as written, URL-encoded, or escaped for JSON or HTML."""
+    pattern = re.sub(r"\s+|[^A-Za-z0-9]", lambda found: _char_pattern(found[0]), secret)
     return pattern if len(secret) >= _LONG else f"{_AT_WORD_START}{pattern}(?![A-Za-z0-9])"
 
 
-def _spellings(char: str) -> str:
+def _char_pattern(char: str) -> str:
     if char.isspace():
         return f"(?:{_SPACE}|{re.escape(char)})"
     in_url = "".join(f"%(?:25)?{byte:02x}" for byte in char.encode(errors="replace"))
@@ -107,8 +112,8 @@ def _spellings(char: str) -> str:
     return rf"(?:(?i:{in_url}|{in_json}|{in_html})|\\{{0,3}}{re.escape(char)})"
 
 
-def _without_start_of(secret: str, text: str) -> str:
-    """A text that was cut short may end in the first part of a secret."""
+def _hide_truncated(secret: str, text: str) -> str:
+    """Hide the end of a truncated text if it is the first part of `secret`."""
     letters = _NOT_WORD.sub("", secret)
     first = _WORD.search(secret)
     for found in re.finditer(first[0][:4], text) if first else ():
@@ -119,23 +124,23 @@ def _without_start_of(secret: str, text: str) -> str:
 
 
 _CREDENTIAL_NAME = re.compile(r"auth|cookie|credential|jwt|passw|pwd|secret|session|token|sig(nature)?$|key$|^appid$")
-# Names that only look like a credential's. Their values are data, which programs read from `details`.
+# Names such as `page_token` and `author` match the pattern above, but hold data that programs read from `details`.
 _DATA_NAME = re.compile(
     r"author(?!i[sz]ation)|tokens$|page|next|continuation|cursor|sort|partition|public|(type|hint|method|mode|ur[il])$"
 )
-# A body's names are the API's whole vocabulary, so there a name must end in one of these.
+# A body can have any field names, so the test is stricter there: the name must end in one of these.
 _BODY_NAME = re.compile(
     r"(secret|passw(or)?d|pwd|passphrase|token|credentials?|assertion|verifier|jwt|authorization|signature"
     r"|(?<![a-z])(auth|pass|otp|pin|cv[cv])|(api|access|secret|private|app|licen[cs]e|auth)[_-]?keys?)$"
 )
-_MAYBE_SECRET = ("key", "code")  # where the value is opaque too
-_OPAQUE = re.compile(r"(?=.*\d)[\w+=-]{16,}")
+_MAYBE_SECRET = ("key", "code")  # a field whose name ends in one of these is secret if its value looks random
+_RANDOM_LOOKING = re.compile(r"(?=.*\d)[\w+=-]{16,}")
 _STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
 _JSON_FIELD = re.compile(rf'"([\w.-]{{1,64}})"\s*:\s*(?:\[\s*)?({_STRING}(?:\s*,\s*{_STRING}(?!\s*:))*)')
 _URL = re.compile(r"(?s)([^:/?#]+://)?(?:([^/?#]*)@)?([^?#]*)(?:\?([^#]*))?")
 # Telegram, Slack and Discord put the credential in the path.
 _PATH_CREDENTIAL = re.compile(r"(?:/bot\d+:|hooks\.slack\.com/services/|/api/webhooks/\d+/)([^?#]+?)(?=/[a-z]\w*$|$)")
-# These bound the cost of an error, whatever was uploaded.
+# These limit the time spent on creating an error, however large the request body is.
 _BODY_END = 128 * 1024
 _MAX_BODY_SECRETS = 64
 _LONGEST_SECRET = 8192
@@ -156,25 +161,25 @@ def _split(url: object) -> tuple[str, str, str, list[str]]:
 
 
 def public_url(url: object) -> str:
-    """The URL with no user info, query or credential in its path."""
+    """Return the URL without its user info, its query, or a credential in its path."""
     scheme, _, place, _ = _split(url)
     return scheme + _PATH_CREDENTIAL.sub(lambda found: found[0].replace(found[1], "hidden"), place)
 
 
 def credential_params(url: object) -> list[str]:
-    """The URL's `name=value` pairs that hold credentials, as written."""
+    """Return the URL's `name=value` pairs that hold credentials, without decoding them."""
     return [pair for pair in _split(url)[3] if is_credential(pair.partition("=")[0])]
 
 
 def without_params(url: object, unwanted: list[str]) -> str:
-    """The URL with no user info and none of these `name=value` pairs."""
+    """Return the URL without its user info and these `name=value` pairs."""
     scheme, _, place, pairs = _split(url)
     query = "&".join(pair for pair in pairs if pair not in unwanted)
     return scheme + place + ("?" + query if query else "")
 
 
 def without_credentials(url: str, secrets: Secrets) -> str:
-    """The URL as one that can still be polled: the parameters that hold these credentials are left out."""
+    """Remove the user info and the parameters that hold these credentials, so the URL can still be polled."""
     hidden = secrets.only_credentials()
     _, userinfo, _, pairs = _split(url)
     unwanted = [pair for pair in pairs if hidden.text(pair) != pair]
@@ -189,16 +194,16 @@ def secrets_in_url(url: object) -> Secrets:
         name, _, value = pair.partition("=")
         if value:
             others.add(pair)
-        # A value such as "1" or "true" is hidden only beside its name, or no message would survive.
+        # A short value such as "1" is hidden only as `name=1`. Otherwise every "1" in a message would be replaced.
         if len(value) >= 6 or is_credential(name):
             others.add(unquote_plus(value or name))
-        if _holds_credential(name) or (name == "code" and _OPAQUE.fullmatch(unquote(value))):
+        if _holds_credential(name) or (name == "code" and _RANDOM_LOOKING.fullmatch(unquote(value))):
             credentials.update((value, unquote_plus(value)))
     return Secrets.of(credentials, others)
 
 
 def secrets_in(request: object) -> Secrets:
-    """`request` is httpx's or httpx2's, or whatever a user gave an error in its place."""
+    """Find the secrets in an httpx or httpx2 request, or in any object that a user set as an error's `request`."""
     headers = getattr(request, "headers", None)
     credentials = set(itertools.islice(_body_secrets(request), _MAX_BODY_SECRETS))
     others: set[str] = set()
@@ -209,6 +214,7 @@ def secrets_in(request: object) -> Secrets:
 
 
 def _holds_credential(name: str) -> bool:
+    """Like `is_credential`, but false for the names of data, such as `page_token`."""
     return is_credential(name) and not _DATA_NAME.search(name.lower())
 
 
@@ -228,7 +234,7 @@ def _header_secrets(name: str, value: str) -> Iterator[str]:
 
 def _body_secrets(request: object) -> Iterator[str]:
     for name, value in _body_fields(request):
-        if _is_secret_field(name) or (name.lower().endswith(_MAYBE_SECRET) and _OPAQUE.fullmatch(value)):
+        if _is_secret_field(name) or (name.lower().endswith(_MAYBE_SECRET) and _RANDOM_LOOKING.fullmatch(value)):
             yield value[:_LONGEST_SECRET]
 
 
@@ -239,9 +245,9 @@ def _is_secret_field(name: str) -> bool:
 
 
 def _body_fields(request: object) -> Iterator[tuple[str, str]]:
-    """The text fields of a JSON, form or multipart body. Of a large one, only both ends are read."""
+    """Yield the text fields of a JSON, form or multipart body. Only the start and end of a large body are read."""
     stream = getattr(request, "stream", None)
-    for inner in (stream, *getattr(stream, "__dict__", {}).values()):  # a client wraps a body that it may send again
+    for inner in (stream, *getattr(stream, "__dict__", {}).values()):  # errhttp wraps a body that it may resend
         parts = getattr(inner, "fields", ()) if type(inner).__name__ == "MultipartStream" else ()
         yield from ((part.name, part.value) for part in parts if isinstance(getattr(part, "value", None), str))
     body = _body_of(request)
@@ -253,14 +259,14 @@ def _body_fields(request: object) -> Iterator[tuple[str, str]]:
 def _body_of(request: object) -> bytes:
     try:
         body = getattr(request, "content", None)
-    except RuntimeError:  # not read. After a redirect the bytes are there all the same; any other stream is left alone
+    except RuntimeError:  # Not read yet. A redirected request has an in-memory stream; others must not be consumed.
         stream = getattr(request, "stream", ())
         body = b"".join(stream) if type(stream).__name__ == "ByteStream" else None
     return body if isinstance(body, bytes) else b""
 
 
 def _json_fields(text: str) -> Iterator[tuple[str, str]]:
-    """Found by their keys, since `text` may be only a piece of a document."""
+    """Yield the fields that may be secret. This uses a regex because `text` may be only part of a document."""
     for name, strings in _JSON_FIELD.findall(text):
         if _is_secret_field(name) or name.lower().endswith(_MAYBE_SECRET):
             with contextlib.suppress(ValueError):

@@ -1,4 +1,4 @@
-"""An error's attributes as a pickle holds them, and back."""
+"""Convert an error's attributes to and from the state that a pickle stores."""
 
 from __future__ import annotations
 
@@ -12,20 +12,20 @@ NOTES = "_notes"  # the attribute that holds an error's `Notes`
 
 State = dict[str, Any]
 
-_LIVE_NOTES = ("secrets", "poll")
+_UNPICKLED_NOTES = ("secrets", "poll")
 _NOTES_IN_0_1 = {"_home": "home", "_guessed": "is_guess", "_is_generic": "is_generic"}
 
 
 def to_stored(attributes: State, notes: Notes) -> State:
-    """Query values are hidden here too, and the request and response keep no credentials."""
+    """Return the state to pickle. Credentials and query values are hidden in it, including the request and response."""
     secrets = notes.secrets
     state = {name: secrets.data(value) for name, value in attributes.items()}
     state["fields"] = [Field(*secrets.data(tuple(item))) for item in attributes["fields"]]
-    state[NOTES] = {name: value for name, value in vars(notes).items() if name not in _LIVE_NOTES}
-    state["request"] = request = _bare_request(attributes["request"])
-    state["response"] = _bare_response(attributes["response"], request, secrets)
+    state[NOTES] = {name: value for name, value in vars(notes).items() if name not in _UNPICKLED_NOTES}
+    state["request"] = request = _redacted_request(attributes["request"])
+    state["response"] = _redacted_response(attributes["response"], request, secrets)
     if notes.home is not None:
-        # Polling took the caller's credentials out of this URL, and resuming needs the rest.
+        # The poller has removed the caller's credentials from this URL. The rest of it is needed to resume polling.
         state["details"]["poll_url"] = attributes["details"].get("poll_url")
     return state
 
@@ -36,7 +36,7 @@ def from_stored(state: State) -> State:
 
 
 def _from_0_1(old: State) -> State:
-    """0.1.0 kept its notes as attributes, and left out each that had its default."""
+    """Convert the state of a 0.1.0 pickle, which stores notes as attributes and omits those that have their default."""
     notes = {name: old[key] for key, name in _NOTES_IN_0_1.items() if key in old}
     if "_fate" in old:
         notes["reach"] = "refused" if old["_fate"] == "refused" else "answered" if old["status"] else "sent"
@@ -44,16 +44,13 @@ def _from_0_1(old: State) -> State:
     return {"stop_reason": None, **kept, NOTES: notes}
 
 
-def _is_httpx_like(message: object) -> bool:
-    return hasattr(message, "extensions")
+def _redacted_request(request: MaybeRequest) -> MaybeRequest:
+    """Copy an httpx or httpx2 request's method and public URL. Return `None` for any other object."""
+    return type(request)(request.method, public_url(request.url)) if hasattr(request, "extensions") else None
 
 
-def _bare_request(request: MaybeRequest) -> MaybeRequest:
-    return type(request)(request.method, public_url(request.url)) if _is_httpx_like(request) else None
-
-
-def _bare_response(response: MaybeResponse, request: MaybeRequest, secrets: Secrets) -> MaybeResponse:
-    if not _is_httpx_like(response):
+def _redacted_response(response: MaybeResponse, request: MaybeRequest, secrets: Secrets) -> MaybeResponse:
+    if not hasattr(response, "extensions"):
         return None
     headers = [
         (name.encode(), secrets.text(value).encode())
@@ -62,6 +59,6 @@ def _bare_response(response: MaybeResponse, request: MaybeRequest, secrets: Secr
         and (not is_credential(name) or "ratelimit" in name)
     ]
     content = b""
-    with contextlib.suppress(RuntimeError):  # a stream that was not read
+    with contextlib.suppress(RuntimeError):  # raised if the body was not read
         content = secrets.text(response.content.decode(errors="surrogateescape")).encode(errors="surrogateescape")
     return type(response)(response.status_code, headers=headers, content=content, request=request)

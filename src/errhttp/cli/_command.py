@@ -1,4 +1,4 @@
-"""The `errhttp` command: its arguments, and `codes`."""
+"""The `errhttp` command: its entry point, its argument parser and the `codes` subcommand."""
 
 from __future__ import annotations
 
@@ -74,21 +74,21 @@ def _codes(arguments: argparse.Namespace) -> None:
             "retryable": cls.retryable,
             "exit_code": exit_code(cls()),
             "agent_exit_code": exit_code(cls(), "agent"),
-            "meaning": cls.__doc__,
+            "meaning": cls.__doc__ and cls.__doc__.splitlines()[0],
         }
         for code, cls in BUILT_IN.items()
     ]
     if "json" in arguments:
-        return print_results(rows)
+        print_results(rows)
+        return
     line = "{:<22}{:<21}{:<11}{:<6}{:<7}{}"
     write(sys.stdout, line.format("code", "class", "retryable", "exit", "agent", "meaning"))
     for row in rows:
         write(sys.stdout, line.format(*{**row, "retryable": "yes" if row["retryable"] else "no"}.values()))
-    return None
 
 
 def _guard_for(argv: Sequence[str] | None) -> guard:
-    """How to report a failure, read first so that it holds for a failure to read the rest."""
+    """Parse only the output options, so that they also apply to an error in the other arguments."""
     chosen: dict[str, Any] = {"json": True} if "--json" in (sys.argv if argv is None else argv) else {}
     with contextlib.suppress(UsageError):
         chosen = vars(_output_options().parse_known_args(argv)[0])
@@ -96,12 +96,13 @@ def _guard_for(argv: Sequence[str] | None) -> guard:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    """Run the `errhttp` command with `argv`, or with the process's arguments. A failure raises `SystemExit`."""
     reporting = _guard_for(argv)
     try:
         with reporting:
             arguments = _parser().parse_args(argv)
     except SystemExit as end:
-        raise SystemExit(2 if end.code == 1 else end.code) from None  # under `proxy` too
+        raise SystemExit(2 if end.code == 1 else end.code) from None  # bad arguments exit 2, even under `proxy`
     try:
         with reporting:
             arguments.run(arguments)

@@ -1,12 +1,14 @@
-"""`errhttp demo`: the real client against a small API on loopback."""
+"""`errhttp demo`: run the real client against a small API on the loopback interface."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
 import sys
 import threading
 from collections import Counter
+from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler
 from socketserver import TCPServer
 
@@ -21,8 +23,8 @@ _OVERLOADED = {"type": "error", "error": {"type": "overloaded_error", "message":
 _EVENTS = {"Content-Type": "text/event-stream"}
 _FILE = {"Accept-Ranges": "bytes", "ETag": '"v1"', "Content-Length": "10"}
 
-# What each path answers, in order: a status, headers, and text or JSON. The last answer repeats.
-_ANSWERS: dict[str, list[tuple[int, dict[str, str], object]]] = {
+# Each path's responses in order, as a status, headers and a text or JSON body. The last response repeats.
+_RESPONSES: dict[str, list[tuple[int, dict[str, str], object]]] = {
     "/reports": [(503, {}, {"message": "Restarting"}), (200, {}, {"reports": 3})],
     "/search": [(429, {"Retry-After": "1"}, {"message": "Too many requests"}), (200, {}, {"hits": 12})],
     "/workspaces": [(403, {}, _CAP)],
@@ -34,11 +36,14 @@ _ANSWERS: dict[str, list[tuple[int, dict[str, str], object]]] = {
 }
 
 
-def _serve(seen: Counter[str]) -> TCPServer:
+@contextlib.contextmanager
+def _serve(seen: Counter[str]) -> Iterator[str]:
+    """Run the API and yield its URL. `seen` counts the requests for each path."""
+
     class Handler(BaseHTTPRequestHandler):
-        def answer(self) -> None:
-            answers = _ANSWERS[self.path]
-            status, headers, body = answers[min(seen[self.path], len(answers) - 1)]
+        def respond(self) -> None:
+            responses = _RESPONSES[self.path]
+            status, headers, body = responses[min(seen[self.path], len(responses) - 1)]
             seen[self.path] += 1
             self.send_response(status)
             for name, value in {"Content-Type": "application/json", **headers}.items():
@@ -46,14 +51,17 @@ def _serve(seen: Counter[str]) -> TCPServer:
             self.end_headers()
             self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
 
-        do_GET = do_POST = answer
+        do_GET = do_POST = respond
 
         def log_message(self, format: str, *args: object) -> None:
-            """Stay quiet: the client tells the story."""
+            """Do not log requests, since the demo prints its own output."""
 
-    server = TCPServer(("127.0.0.1", 0), Handler)
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    return server
+    with TCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_address[1]}"
+        finally:
+            server.shutdown()
 
 
 def _say(text: str) -> None:
@@ -67,17 +75,11 @@ def _show(event: Event) -> None:
 
 def demo(arguments: argparse.Namespace) -> None:
     seen: Counter[str] = Counter()
-    with _serve(seen) as server:
-        try:
-            with Client(
-                base_url=f"http://127.0.0.1:{server.server_address[1]}", backoff=0.1, on_event=_show, trust_env=False
-            ) as client:
-                _scenes(client, seen)
-        finally:
-            server.shutdown()
+    with _serve(seen) as url, Client(base_url=url, backoff=0.1, on_event=_show, trust_env=False) as client:
+        _run_examples(client, seen)
 
 
-def _scenes(client: Client, seen: Counter[str]) -> None:
+def _run_examples(client: Client, seen: Counter[str]) -> None:
     for title, path in (("1. A 503 is retried.", "/reports"), ("\n2. A 429's Retry-After is honoured.", "/search")):
         _say(title)
         response = client.get(path)

@@ -1,4 +1,4 @@
-"""`errhttp explain`."""
+"""`errhttp explain`: classify a response that was saved with `curl -i`, a bare body or an envelope."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import json
 import re
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from .._classifying.classify import classify_parts
 from .._classifying.rules import Rules
@@ -20,7 +19,7 @@ from .._reading.decode import LIMIT, decompress, to_text
 from .._reading.documents import load_json
 from ._stdio import is_terminal, open_input, write
 
-_SIGNALS = {
+_BASIS_TEXT = {
     "body": "a code in the body",
     "header": "a header",
     "phrase": "the words of the message",
@@ -34,7 +33,7 @@ def explain(arguments: argparse.Namespace) -> None:
     if arguments.file == "-" and is_terminal(sys.stdin):
         raise UsageError("there is nothing to explain: name a file, or pipe a response in")
     with open_input(arguments.file) as source:
-        data = as_bytes(source.read(8 * LIMIT))
+        data = _clean_input(source.read(8 * LIMIT))
     status, error = _read(data, arguments.status, arguments.url)
     if "json" not in arguments:
         write(sys.stdout, _as_text(error) if error else f"HTTP {status} is not an error: there is nothing to retry.")
@@ -47,39 +46,40 @@ def explain(arguments: argparse.Namespace) -> None:
 
 def _read(data: bytes, status: int | None, url: str | None) -> tuple[int | None, Error | None]:
     rules = Rules(inspect_success=True)
-    saved = read_saved(data) or (None if status is None else Saved(status, {}, data))
+    saved = _last_response(data) or (None if status is None else (status, {}, data))
     if saved is not None:
-        status = status or saved.status
+        saved_status, headers, body = saved
+        status = status or saved_status
         if status < 200:
             raise UsageError(f"the input ends after an interim {status} response")
-        error = classify_parts(status, saved.headers, saved.body, url=url, rules=rules)
-        flaw = _flaw_in_json(saved.body, saved.headers)
-        if flaw and error is None:
-            raise UsageError(f"the body is not valid JSON ({flaw}), so an error inside it cannot be seen")
-        if flaw and error is not None:
-            notice = f"The body is not valid JSON ({flaw}), so any code in it was not read."
+        error = classify_parts(status, headers, body, url=url, rules=rules)
+        json_error = _json_error(body, headers)
+        if json_error and error is None:
+            raise UsageError(f"the body is not valid JSON ({json_error}), so an error inside it cannot be seen")
+        if json_error and error is not None:
+            notice = f"The body is not valid JSON ({json_error}), so any code in it was not read."
             error.suggestions = [notice, *error.suggestions]
         return status, error
     error = parse(data)
-    if error is None and (flaw := _flaw_in_json(data, {})):
-        raise UsageError(f"the input is not valid JSON ({flaw})")
-    if error is None:
-        raise UsageError(
-            "the input has no HTTP status line, and is no envelope" if data.strip() else "the input is empty",
-            suggestions=["Save the response with 'curl -i', or give a bare body's status with --status."],
-        )
-    return error.status, error
+    if error is not None:
+        return error.status, error
+    if json_error := _json_error(data, {}):
+        raise UsageError(f"the input is not valid JSON ({json_error})")
+    raise UsageError(
+        "the input has no HTTP status line, and is no envelope" if data.strip() else "the input is empty",
+        suggestions=["Save the response with 'curl -i', or give a bare body's status with --status."],
+    )
 
 
-def _flaw_in_json(body: bytes, headers: Mapping[str, str]) -> str | None:
-    """What is wrong with a body that begins as JSON does, and cannot be read."""
+def _json_error(body: bytes, headers: Mapping[str, str]) -> str | None:
+    """Describe the syntax error in a body that starts like JSON but cannot be parsed. Otherwise return `None`."""
     text = to_text(decompress(body, headers.get("content-encoding", ""))).lstrip()
     if not re.match(r'\{|\[\s*[{"]', text) or len(body) > LIMIT or load_json(text) is not None:
         return None
     try:
         json.loads(text, strict=False)
     except json.JSONDecodeError as problem:
-        # Python points at the comma or after it, depending on its version.
+        # The reported position is at the comma or after it, depending on the Python version.
         before, after = text[: problem.pos].rstrip(), text[problem.pos :]
         is_comma = re.match(r",\s*[}\]]", before[-1:] + after) or re.match(r",\s*[}\]]", after)
         return f"{'a trailing comma' if is_comma else problem.msg.removesuffix(' at').lower()} at line {problem.lineno}"
@@ -108,7 +108,7 @@ def _as_text(error: Error) -> str:
         ("kind", error.kind),
         ("request id", error.request_id),
         *(("field", f"{item.path}: {item.msg}") for item in error.fields),
-        ("decided by", _SIGNALS.get(error.basis or "")),
+        ("decided by", _BASIS_TEXT.get(error.basis or "")),
         ("retry", _retry_advice(error)),
         *(("what to do", text) for text in written.get("suggestions", ())),
     ]
@@ -118,24 +118,17 @@ def _as_text(error: Error) -> str:
 _STATUS_LINE = re.compile(rb"(?:\A|(?<=[\r\n]))[ \t]*HTTP/\d(?:\.\d)?[ \t]+(\d{3})\b[^\r\n]*", re.IGNORECASE)
 _LINE = re.compile(rb"(?:\r{0,2}\n|\r)([^\r\n]*)")
 _HEADER = re.compile(r"([\w!#$%&'*+.^`|~-]+)[ \t]*:(.*)")
-_STYLING = r"\x1b\[[\d;]{0,20}m|\x1b\]8;;[^\x1b]{0,2000}\x1b\\"  # colours, and curl's link on Location
+_STYLING = r"\x1b\[[\d;]{0,20}m|\x1b\]8;;[^\x1b]{0,2000}\x1b\\"  # colours, and curl's Location hyperlink
 
 
-@dataclass(frozen=True)
-class Saved:
-    status: int
-    headers: dict[str, str]
-    body: bytes
-
-
-def as_bytes(data: bytes) -> bytes:
-    """The response without what saving or pasting added: a byte-order mark, UTF-16, colours or a code fence."""
+def _clean_input(data: bytes) -> bytes:
+    """Undo what saving or pasting can add: a byte-order mark, UTF-16 encoding, colours and a Markdown code fence."""
     if data.startswith((b"\xff\xfe", b"\xfe\xff")) or (b"\0" in data[:2] and data[:1] != b"\x1f"):
         data = to_text(data).encode()
     data = data.removeprefix(b"\xef\xbb\xbf")
     try:
         text = data.decode()
-    except UnicodeDecodeError:  # a compressed body, or one in a charset of its own
+    except UnicodeDecodeError:  # the body is compressed or uses another charset
         return data
     text = re.sub(_STYLING, "", text).replace("\N{NO-BREAK SPACE}", " ")
     if text.lstrip().startswith("```"):
@@ -143,22 +136,22 @@ def as_bytes(data: bytes) -> bytes:
     return text.encode()
 
 
-def read_saved(data: bytes) -> Saved | None:
-    """The last response in the data, or `None` if it has no status line."""
+def _last_response(data: bytes) -> tuple[int, dict[str, str], bytes] | None:
+    """Return the status, headers and body of the last response, or `None` if there is no status line."""
     found = _STATUS_LINE.search(data, 0, 4096)
     if found is None or data[: found.start()].lstrip().startswith((b"{", b"[", b"<")):
         return None
     while True:
         status = int(found[1])
         headers, end = _headers(data, found.end())
-        # Before the last block come 100 Continue, a proxy's answer, challenges, and redirects with their bodies.
+        # curl also saves earlier responses: 100 Continue, a proxy's reply, auth challenges, and redirects with bodies.
         found = _STATUS_LINE.search(data, end)
         if found is None or (data[end : found.start()].strip() and not 300 <= status < 400):
-            return Saved(status, headers, data[end:])
+            return status, headers, data[end:]
 
 
 def _headers(data: bytes, position: int) -> tuple[dict[str, str], int]:
-    """The headers that follow a status line, and where the body begins."""
+    """Parse the headers that follow a status line. Return them and the position at which the body starts."""
     headers: dict[str, str] = {}
     name = ""
     while line := _LINE.match(data, position):

@@ -1,4 +1,4 @@
-"""`errhttp request`."""
+"""`errhttp request`: send one request with retries, and write the response body to stdout."""
 
 from __future__ import annotations
 
@@ -33,26 +33,26 @@ def request(arguments: argparse.Namespace) -> None:
         headers.update([_header(f"Idempotency-Key: {arguments.idempotency_key}")])
     url = _url(arguments.url)
 
-    def keep_credentials_home(sent: httpx.Request) -> None:
+    def strip_credentials_on_redirect(sent: httpx.Request) -> None:
         if origin_of(sent.url) != origin_of(url) and (sent.url.host, sent.url.scheme) != (url.host, "https"):
             for name in filter(is_credential, headers):
                 sent.headers.pop(name, None)
 
-    with contextlib.ExitStack() as stack, contextlib.ExitStack() as showing:
+    with contextlib.ExitStack() as stack, contextlib.ExitStack() as progress_display:
         content = _content(arguments.data, headers, stack)
         client = Client(
             attempts=arguments.attempts,
             timeout=timeout or 60,
             poll_timeout=timeout or 300,
             follow_redirects=True,
-            event_hooks={"request": [keep_credentials_home]},
-            on_event=showing.enter_context(progress()),
+            event_hooks={"request": [strip_credentials_on_redirect]},
+            on_event=progress_display.enter_context(progress()),
         )
         stack.enter_context(client)
         response = stack.enter_context(client.stream(method, url, headers=headers, content=content))
         if arguments.wait:
             response = client.wait(response)
-        showing.close()
+        progress_display.close()
         for chunk in response.iter_bytes():
             sys.stdout.buffer.write(chunk)
             sys.stdout.buffer.flush()
@@ -61,10 +61,10 @@ def request(arguments: argparse.Namespace) -> None:
 def _url(text: str) -> httpx.URL:
     try:
         url = httpx.URL(text)
-        is_whole = url.scheme in ("http", "https") and bool(url.host) and 0 <= (url.port or 0) < 65536
+        is_valid = url.scheme in ("http", "https") and bool(url.host) and 0 <= (url.port or 0) < 65536
     except (httpx.InvalidURL, ValueError):
-        is_whole = False
-    if not is_whole:
+        is_valid = False
+    if not is_valid:
         raise UsageError("the URL must be a valid one that begins with http:// or https://")
     return url
 
@@ -72,12 +72,13 @@ def _url(text: str) -> httpx.URL:
 def _header(line: str) -> tuple[bytes, bytes]:
     name, colon, value = line.partition(":")
     if not colon or not is_token(name) or re.search(r"[\0\r\n]", value.strip()):
-        raise UsageError("a header must be one line of the form 'Name: value'")  # which may hold a key
+        # The message does not quote the header, because it may hold a credential.
+        raise UsageError("a header must be one line of the form 'Name: value'")
     return name.encode(), os.fsencode(value.strip())
 
 
 def _content(parts: list[str], headers: httpx.Headers, stack: contextlib.ExitStack) -> bytes | BinaryIO | None:
-    """The body. A lone file is streamed; a pipe is read first, so that it can be sent again."""
+    """Return the request body. A single file is streamed. A pipe is read into memory, so that it can be resent."""
     if not parts:
         return None
     sources = [stack.enter_context(open_input(part[1:])) if part[:1] == "@" else os.fsencode(part) for part in parts]

@@ -1,4 +1,4 @@
-"""Writing for a person. rich adds colour and a live line where it is installed, and nothing else."""
+"""Input and output for the command line. If rich is installed, it adds colour and a live progress line."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 def write(stream: TextIO, text: str) -> None:
-    """Print a line, even where the stream's encoding lacks some of its characters."""
+    """Print a line, escaping any characters that the stream's encoding cannot represent."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
@@ -33,24 +33,24 @@ def _console() -> Console | None:
         from rich.console import Console
     except ImportError:
         return None
-    # With markup and the rest off, a server's text stays text.
+    # Turn off markup, emoji and highlighting, so that rich does not interpret text from a server.
     return Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 def show_error(text: str) -> None:
     console = _console()
     if console is None or not console.encoding.startswith("utf"):
-        return write(sys.stderr, text)
+        write(sys.stderr, text)
+        return
     first, *rest = text.split("\n")
     console.print(first, style="bold red")
     for line in rest:
         console.print(line)
-    return None
 
 
 @contextlib.contextmanager
 def progress() -> Iterator[Listener | None]:
-    """A listener that shows retries and polls on a terminal's stderr, until the block ends."""
+    """Yield a listener that shows retries and polls on stderr, or `None` if stderr is not a terminal."""
     if not is_terminal(sys.stderr):
         yield None
         return
@@ -77,7 +77,7 @@ def progress() -> Iterator[Listener | None]:
 
 
 def open_input(name: str) -> contextlib.AbstractContextManager[BinaryIO]:
-    """The named file, or stdin for `-`."""
+    """Open the named file for reading, or stdin if the name is `-`."""
     if name == "-":
         if sys.stdin is None:
             raise UsageError("stdin is closed")

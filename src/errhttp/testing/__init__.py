@@ -1,4 +1,8 @@
-"""Mock APIs and time in tests. Only the `errhttp_mock` fixture needs respx to be installed."""
+"""Mock APIs and fake time for tests.
+
+`error_response` builds one response and `errhttp_clock` fakes time. The other helpers are side effects: pass one to a
+respx route as `side_effect`, or to the `MockTransport` of httpx or httpx2. Only the `errhttp_mock` fixture needs respx.
+"""
 
 from ._clock import errhttp_clock
 from ._effects import Download, IdempotentEndpoint, event_stream, fail_times, network_fault, rate_limiter

@@ -1,4 +1,7 @@
-"""Side effects for a respx route or a `MockTransport`, which behave as real APIs do."""
+"""Side effects for a respx route or a `MockTransport`: failures, rate limits, idempotency keys and streams.
+
+Each builds its response with the classes of the library that sent the request, so it works with httpx and httpx2.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ import re
 import sys
 import threading
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
 from typing import Any, Literal
 
 import httpx
@@ -23,18 +26,18 @@ from .._wire import clock
 from .._wire.library import set_stream, stream_class
 from ._responses import error_response
 
-# What to answer on success: a response, a side effect, JSON, or `None` for an empty 200.
+# The type of `then`, which gives the successful response: a response, a side effect, JSON, or `None` for an empty 200.
 Then = httpx.Response | Callable[[httpx.Request], httpx.Response] | dict[str, Any] | list[Any] | None
 Effect = Callable[..., httpx.Response]
 
 
-def answer(then: Then, request: httpx.Request) -> httpx.Response:
-    """A fresh response for `then`, of the library that `request` is from."""
+def respond(then: Then, request: httpx.Request) -> httpx.Response:
+    """Build a new response from `then`, using the library that `request` belongs to."""
     response_class: type[httpx.Response] = (find_library(request) or httpx).Response
     if callable(then):
         made = then(request)
         is_foreign = find_library(made) is not None and not isinstance(made, response_class)
-        return answer(made, request) if is_foreign else made
+        return respond(made, request) if is_foreign else made
     if then is None or isinstance(then, (dict, list)) or find_library(then) is None:
         return response_class(200, json=then)
     headers = [pair for pair in then.headers.raw if pair[0].lower() not in (b"content-encoding", b"content-length")]
@@ -54,15 +57,38 @@ _FAULTS = {
 }
 
 
-def _first(times: float, failure: Then, then: Then) -> Effect:
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise bad_value(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _fail_first(times: float, failure: Then, then: Then) -> Effect:
     calls = itertools.count()
-    return lambda request, **_: answer(failure if next(calls) < times else then, request)
+    return lambda request, **_: respond(failure if next(calls) < times else then, request)
 
 
 def fail_times(times: int, code: str | type[Error] = "server_error", *, then: Then = None, **arguments: Any) -> Effect:
-    """Answer `times` requests with `error_response(code, **arguments)`, and the rest with `then`."""
+    """Respond with an error a number of times, and then succeed.
+
+    Args:
+        times: How many requests fail.
+        code: The error's code or class.
+        then: The successful response: JSON, a response or another side effect. The default is an empty 200.
+        **arguments: Passed to `error_response`, such as `style`, `status` or `retry_after`.
+
+    Returns:
+        A side effect for a respx route or a `MockTransport`.
+
+    Raises:
+        UsageError: An argument is invalid.
+
+    Example:
+        >>> client = httpx.Client(transport=httpx.MockTransport(fail_times(2, "rate_limited")))
+        >>> [client.get("https://api.example.com").status_code for _ in range(3)]
+        [429, 429, 200]
+    """
     check_count("times", times)
-    return _first(times, error_response(code, **arguments), then)
+    return _fail_first(times, error_response(code, **arguments), then)
 
 
 @functools.cache
@@ -76,21 +102,46 @@ def network_fault(
     times: int | None = None,
     then: Then = None,
 ) -> Effect:
-    """Fail `times` requests, or all, in the network. The first two kinds come before anything is sent."""
-    if kind not in _FAULTS:
-        raise bad_value(f"kind must be one of {', '.join(_FAULTS)}, not {kind!r}")
+    """Raise a transport error in place of a response.
+
+    Args:
+        kind: `"refused"` and `"connect_timeout"` fail before the request is sent. `"reset"` and `"read_timeout"` fail
+            after it is sent, so a write may have landed.
+        times: How many requests fail. By default, all do.
+        then: The successful response: JSON, a response or another side effect. The default is an empty 200.
+
+    Returns:
+        A side effect for a respx route or a `MockTransport`.
+
+    Raises:
+        UsageError: An argument is invalid.
+    """
+    check_choice("kind", kind, _FAULTS)
     check_count("times", times or 0)
 
     def fail(request: httpx.Request) -> httpx.Response:
-        # respx does not say which library is calling, so the exception belongs to both.
+        # respx does not say which library is calling, so the exception inherits from both libraries' classes.
         libraries = dict.fromkeys([httpx, sys.modules.get("httpx2") or httpx])
         raise _fault_class(*(getattr(library, _FAULTS[kind]) for library in libraries))(f"mock fault: {kind}")
 
-    return _first(math.inf if times is None else times, fail, then)
+    return _fail_first(math.inf if times is None else times, fail, then)
 
 
 def rate_limiter(limit: int, per: float = 1.0, *, then: Then = None, style: str = "cli") -> Effect:
-    """Allow `limit` requests in any `per` seconds of errhttp's clock, and tell the rest how long to wait."""
+    """Allow `limit` requests in any `per` seconds, and reject the rest with a rate limit error and `Retry-After`.
+
+    Args:
+        limit: How many requests are allowed in the sliding window.
+        per: The length of the window in seconds. It follows `errhttp_clock`, if one is active.
+        then: The successful response: JSON, a response or another side effect. The default is an empty 200.
+        style: The style of the error, as in `error_response`.
+
+    Returns:
+        A side effect for a respx route or a `MockTransport`.
+
+    Raises:
+        UsageError: An argument is invalid.
+    """
     check_count("limit", limit, 1)
     if not 0 < per < math.inf:
         raise bad_value(f"per must be more than 0 seconds, not {per!r}")
@@ -101,17 +152,26 @@ def rate_limiter(limit: int, per: float = 1.0, *, then: Then = None, style: str 
         with lock:
             now = clock.now()
             if len(allowed) == limit and (wait := allowed[0] + per - now) > 1e-6:
-                return answer(error_response("rate_limited", style=style, retry_after=wait), request)
+                return respond(error_response("rate_limited", style=style, retry_after=wait), request)
             allowed.append(now)
-        return answer(then, request)
+        return respond(then, request)
 
     return effect
 
 
 class IdempotentEndpoint:
-    """Honours idempotency keys: the same key and payload replay the result, and another payload conflicts.
+    """A side effect that honours idempotency keys.
 
-    `created` counts the writes that took effect. Each is answered with `then`, or with 201 and its number.
+    A repeated key gets the first response again if the method, URL and body are the same, and a `conflict` error if
+    they differ. A request without a key always takes effect.
+
+    Args:
+        header: The header that holds the key.
+        then: The successful response: JSON, a response or another side effect. The default is a 201 with the body
+            `{"id": n}` for the nth write.
+
+    Attributes:
+        created: How many writes took effect.
     """
 
     def __init__(self, *, header: str = "Idempotency-Key", then: Then = None) -> None:
@@ -130,17 +190,14 @@ class IdempotentEndpoint:
             else:
                 self.created += 1
                 then = httpx.Response(201, json={"id": self.created}) if self._then is None else self._then
-                result = answer(then, request)
+                result = respond(then, request)
                 if key:
                     self._seen[key] = payload, result
-            return answer(result, request)
-
-
-_STYLES = ("openai", "anthropic", "google", "ndjson")
+            return respond(result, request)
 
 
 class _Chunks:
-    """No generator, since trio warns of each one that is left half read."""
+    """A sync and async body that can end in a reset. It is not a generator, since trio warns about unfinished ones."""
 
     def __init__(self, chunks: list[bytes], cut: httpx.Request | None) -> None:
         self._chunks, self._cut = iter(chunks), cut
@@ -163,7 +220,7 @@ class _Chunks:
         return chunk
 
 
-def _response(
+def _streamed(
     request: httpx.Request, status: int, headers: dict[str, str], chunks: list[bytes], *, is_cut: bool
 ) -> httpx.Response:
     library = library_of(request)
@@ -172,7 +229,7 @@ def _response(
     return response
 
 
-def _framed(event: object, style: str) -> bytes:
+def _encode_event(event: object, style: str) -> bytes:
     data = event if isinstance(event, str) else json.dumps(event)
     if style == "ndjson":
         return f"{data}\n".encode()
@@ -190,38 +247,63 @@ def event_stream(
     times: int | None = None,
     style: Literal["openai", "anthropic", "google", "ndjson"] = "openai",
 ) -> Effect:
-    """Stream `events`, each JSON or text. After `at` of them it ends with an `error` event, or is `cut`.
+    """Respond with a stream of events, which can end early with an error event or a connection reset.
 
-    That happens to the first `times` requests, or to all. The others get the whole stream.
+    Args:
+        events: The events. A string is sent as it is, and anything else as JSON.
+        error: The code or class of an error event to send after `at` events.
+        cut: Whether to reset the connection after `at` events.
+        at: How many events come before the failure.
+        times: How many requests fail. Later ones get the whole stream. By default, all fail.
+        style: `"openai"`, `"anthropic"` or `"google"` for that provider's server-sent events, or `"ndjson"`.
+
+    Returns:
+        A side effect for a respx route or a `MockTransport`.
+
+    Raises:
+        UsageError: An argument is invalid.
+
+    Example:
+        >>> client = httpx.Client(transport=httpx.MockTransport(event_stream([{"n": 1}, {"n": 2}], style="ndjson")))
+        >>> client.get("https://api.example.com").text.splitlines()
+        ['{"n": 1}', '{"n": 2}']
     """
-    if style not in _STYLES:
-        raise bad_value(f"style must be one of {', '.join(_STYLES)}, not {style!r}")
+    check_choice("style", style, ("openai", "anthropic", "google", "ndjson"))
     if isinstance(events, (str, bytes, dict)):
         raise bad_type(f"events must be a list of events, not {type(events).__name__}")
     check_count("at", at)
     check_count("times", times or 0)
-    whole = [_framed(event, style) for event in events]
+    whole = [_encode_event(event, style) for event in events]
     if at > len(whole):
         raise bad_value(f"at is {at}, but there are only {len(whole)} events")
     broken = whole[:at] if cut or error is not None else whole
     if error is not None:
         code = resolve(error, "error").code
         body = {"error": code, "code": code} if style == "ndjson" else error_response(error, style=style).json()
-        broken.append(_framed(body, style))
+        broken.append(_encode_event(body, style))
     headers = {"content-type": "application/x-ndjson" if style == "ndjson" else "text/event-stream"}
     calls = itertools.count()
 
     def effect(request: httpx.Request, **_: object) -> httpx.Response:
         fails = times is None or next(calls) < times
-        return _response(request, 200, headers, broken if fails else whole, is_cut=cut and fails)
+        return _streamed(request, 200, headers, broken if fails else whole, is_cut=cut and fails)
 
     return effect
 
 
 class Download:
-    """Serves `content` with ranges and a strong `ETag`, and cuts each response after `cut_after` bytes.
+    """A side effect that serves a file, with support for `Range` and a strong `ETag`.
 
-    `ranges` lists the `Range` of each request, or `None`. Set `content` to change the file.
+    Args:
+        content: The file's bytes.
+        cut_after: Reset the connection after this many bytes of each response. By default, responses are complete.
+
+    Attributes:
+        content: The file's bytes. Set it to simulate a file that changes during a download.
+        ranges: The `Range` header of each request so far, or `None` for a request without one.
+
+    Raises:
+        UsageError: An argument is invalid.
     """
 
     def __init__(self, content: bytes, *, cut_after: int | None = None) -> None:
@@ -244,4 +326,4 @@ class Download:
             headers["content-range"] = f"bytes {span}/{total}"
         headers["content-length"] = str(len(body))
         sent = body[: self._cut_after]
-        return _response(request, status, headers, [sent], is_cut=len(sent) < len(body))
+        return _streamed(request, status, headers, [sent], is_cut=len(sent) < len(body))

@@ -1,4 +1,4 @@
-"""`Job`: a mock of work that is submitted and then polled."""
+"""`Job`: a mock of an API to which work is submitted and then polled."""
 
 from __future__ import annotations
 
@@ -10,19 +10,44 @@ from typing import Any, Literal
 import httpx
 
 from .._errors.codes import bad_type, bad_value
-from ._effects import Then, answer, check_count
+from ._effects import Then, check_choice, check_count, respond
 from ._responses import error_response
 
 ProtocolName = Literal["accepted", "fhir", "azure_operation", "azure_resource", "google", "kubernetes", "status_words"]
 
-_RESULT = "/result"  # where an Azure operation keeps it, below its own URL
+_RESULT = "/result"  # added to an Azure operation's URL to give the URL of its result
 
 
 class Job:
-    """A job that runs for `polls` polls. A GET is a poll, and any other request is a submission.
+    """A side effect that simulates a long-running job.
 
-    Route both to it: the job's URL is `url`, or else the submission's or one below it. While it runs it answers as
-    `protocol` does, or with `wait_timeout` that error. It ends with `then`, or fails with the message `fails`.
+    A GET is a poll and any other request is a submission, so route both to it. Under `"fhir"`, a GET of `$export` is
+    a submission too.
+
+    Args:
+        polls: How many polls find the job still running.
+        wait_timeout: Whether to respond with a `wait_timeout` error while the job runs.
+        url: The URL to poll. By default it is the submission's URL or one below it, such as `/1`.
+        then: The job's result: JSON, a response or another side effect.
+        protocol: The kind of job API: `"accepted"` (202 with `Location`), `"fhir"`, `"azure_operation"`,
+            `"azure_resource"`, `"google"`, `"kubernetes"` or `"status_words"`.
+        fails: If given, the job fails with this message.
+
+    Attributes:
+        submissions: How many submissions have been received.
+        polls: How many polls have been received.
+
+    Raises:
+        UsageError: An argument is invalid.
+
+    Example:
+        >>> import errhttp
+        >>> job = Job(polls=2, wait_timeout=True, then={"rows": 12})
+        >>> with errhttp.testing.errhttp_clock(), errhttp.Client(transport=httpx.MockTransport(job)) as client:
+        ...     client.post("https://api.example.com/exports").json()
+        {'rows': 12}
+        >>> job.submissions, job.polls
+        (1, 3)
     """
 
     def __init__(
@@ -36,8 +61,7 @@ class Job:
         fails: str | None = None,
     ) -> None:
         check_count("polls", polls)
-        if protocol not in _PLAYERS:
-            raise bad_value(f"protocol must be one of {', '.join(_PLAYERS)}, not {protocol!r}")
+        check_choice("protocol", protocol, _RESPONDERS)
         if wait_timeout and protocol == "fhir":
             raise bad_value("a FHIR export starts with a GET, which wait_timeout would have repeated")
         if fails is not None and not isinstance(fails, str):
@@ -49,21 +73,21 @@ class Job:
 
     def __call__(self, request: httpx.Request, **_: object) -> httpx.Response:
         url = request.url.path
-        is_kick_off = self._protocol == "fhir" and url.endswith("$export")
-        is_submission = request.method != "GET" or is_kick_off
+        is_fhir_export = self._protocol == "fhir" and url.endswith("$export")
+        is_submission = request.method != "GET" or is_fhir_export
         if is_submission:
             self.submissions += 1
             url = self._url or url.rstrip("/") + ("/operations/1" if self._protocol == "google" else "/1")
         elif self._protocol == "azure_operation" and url.endswith(_RESULT):
-            return answer({"id": "1"} if self._then is None else self._then, request)
+            return respond({"id": "1"} if self._then is None else self._then, request)
         else:
             self.polls += 1
         is_over, progress = not is_submission and self.polls > self._length, 100 * self.polls // (self._length + 1)
         if self._wait_timeout and not is_over:
-            return answer(error_response("wait_timeout", job_id="1", poll_url=url, progress=progress), request)
+            return respond(error_response("wait_timeout", job_id="1", poll_url=url, progress=progress), request)
         state: _State = "running" if not is_over else "succeeded" if self._fails is None else "failed"
-        played = _PLAYERS[self._protocol](_Moment(state, url, is_submission, progress, self._then, self._fails))
-        response = answer(played, request)
+        reply = _RESPONDERS[self._protocol](_Snapshot(state, url, is_submission, progress, self._then, self._fails))
+        response = respond(reply, request)
         if is_submission and self._url and self._protocol not in ("fhir", "azure_operation"):
             response.headers["location"] = self._url
         return response
@@ -73,7 +97,9 @@ _State = Literal["running", "succeeded", "failed"]
 
 
 @dataclass(frozen=True)
-class _Moment:
+class _Snapshot:
+    """The job's state at one request, from which each protocol builds its response."""
+
     state: _State
     url: str
     is_submission: bool
@@ -82,7 +108,7 @@ class _Moment:
     error: str | None
 
     def body(self, fields: dict[str, Any], holder: str | None = None) -> Then:
-        """The protocol's fields, and at the end `then`: JSON goes beside them or under `holder`."""
+        """Return `fields` with the job's error or result. A JSON result is merged in, or nested under `holder`."""
         if self.state == "failed":
             return {**fields, "error": {"message": self.error}}
         if self.state == "running" or self.then is None:
@@ -94,52 +120,52 @@ class _Moment:
         return {**fields, holder or "result": self.then}
 
 
-def _accepted(now: _Moment) -> Then:
-    if now.state == "running":
-        running = {"id": "1", "status": "running", "progress": now.progress}
-        return httpx.Response(202, json=running, headers={"location": now.url})
-    return now.body({"id": "1", "status": now.state}) if now.then is None or now.state == "failed" else now.then
+def _accepted(job: _Snapshot) -> Then:
+    if job.state == "running":
+        running = {"id": "1", "status": "running", "progress": job.progress}
+        return httpx.Response(202, json=running, headers={"location": job.url})
+    return job.body({"id": "1", "status": job.state}) if job.then is None or job.state == "failed" else job.then
 
 
-def _fhir(now: _Moment) -> Then:
-    if now.state == "running":
-        return httpx.Response(202, headers={"content-location": now.url, "x-progress": f"{now.progress}%"})
-    if now.state == "failed":
-        issue = {"severity": "fatal", "code": "processing", "diagnostics": now.error}
+def _fhir(job: _Snapshot) -> Then:
+    if job.state == "running":
+        return httpx.Response(202, headers={"content-location": job.url, "x-progress": f"{job.progress}%"})
+    if job.state == "failed":
+        issue = {"severity": "fatal", "code": "processing", "diagnostics": job.error}
         return httpx.Response(500, json={"resourceType": "OperationOutcome", "issue": [issue]})
-    return {"output": [], "error": []} if now.then is None else now.then
+    return {"output": [], "error": []} if job.then is None else job.then
 
 
-def _azure_operation(now: _Moment) -> Then:
-    if now.is_submission:
-        return httpx.Response(202, headers={"operation-location": now.url})
-    fields = {"id": "1", "status": now.state.title(), "percentComplete": now.progress}
-    return {**fields, "resourceLocation": now.url + _RESULT} if now.state == "succeeded" else now.body(fields)
+def _azure_operation(job: _Snapshot) -> Then:
+    if job.is_submission:
+        return httpx.Response(202, headers={"operation-location": job.url})
+    fields = {"id": "1", "status": job.state.title(), "percentComplete": job.progress}
+    return {**fields, "resourceLocation": job.url + _RESULT} if job.state == "succeeded" else job.body(fields)
 
 
-def _azure_resource(now: _Moment) -> Then:
-    given = now.then.get("properties", {}) if now.state == "succeeded" and isinstance(now.then, dict) else {}
-    word = "Creating" if now.state == "running" else now.state.title()
-    return now.body({"properties": {**given, "provisioningState": word}})
+def _azure_resource(job: _Snapshot) -> Then:
+    given = job.then.get("properties", {}) if job.state == "succeeded" and isinstance(job.then, dict) else {}
+    word = "Creating" if job.state == "running" else job.state.title()
+    return job.body({"properties": {**given, "provisioningState": word}})
 
 
-def _google(now: _Moment) -> Then:
-    fields = {"name": re.sub(r"^(.*?/v\d[^/]*)?/", "", now.url), "metadata": {"progressPercent": now.progress}}
-    return now.body(fields if now.state == "running" else {**fields, "done": True}, "response")
+def _google(job: _Snapshot) -> Then:
+    fields = {"name": re.sub(r"^(.*?/v\d[^/]*)?/", "", job.url), "metadata": {"progressPercent": job.progress}}
+    return job.body(fields if job.state == "running" else {**fields, "done": True}, "response")
 
 
-def _kubernetes(now: _Moment) -> Then:
-    condition = {"type": "Failed", "message": now.error} if now.state == "failed" else {"type": "Complete"}
-    status = {"active": 1} if now.state == "running" else {"conditions": [{**condition, "status": "True"}]}
-    job = {"apiVersion": "batch/v1", "kind": "Job", "metadata": {"name": "1"}, "status": status}
-    return now.body(job) if now.state == "succeeded" else job
+def _kubernetes(job: _Snapshot) -> Then:
+    condition = {"type": "Failed", "message": job.error} if job.state == "failed" else {"type": "Complete"}
+    status = {"active": 1} if job.state == "running" else {"conditions": [{**condition, "status": "True"}]}
+    resource = {"apiVersion": "batch/v1", "kind": "Job", "metadata": {"name": "1"}, "status": status}
+    return job.body(resource) if job.state == "succeeded" else resource
 
 
-def _status_words(now: _Moment) -> Then:
-    return now.body({"id": "1", "status": now.state, "progress": now.progress, "status_url": now.url})
+def _status_words(job: _Snapshot) -> Then:
+    return job.body({"id": "1", "status": job.state, "progress": job.progress, "status_url": job.url})
 
 
-_PLAYERS: dict[ProtocolName, Callable[[_Moment], Then]] = {
+_RESPONDERS: dict[ProtocolName, Callable[[_Snapshot], Then]] = {
     "accepted": _accepted,
     "fhir": _fhir,
     "azure_operation": _azure_operation,

@@ -1,13 +1,10 @@
-"""`error_response`: a response that classifies back to a given code."""
+"""`error_response`, and the tables of how each provider sends each code."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import httpx
 
@@ -20,35 +17,30 @@ from .._errors.codes import bad_value, resolve
 from .._retrying.settings import check_seconds
 
 
-@dataclass(frozen=True)
-class Sample:
+class _Sample(NamedTuple):
+    """How a provider sends one of errhttp's codes."""
+
     status: int
-    name: str
+    name: str  # the provider's error type
     detail: str | None = None  # a second, more specific code
-    message: str | None = None
+    message: str | None = None  # for a provider whose errors are told apart only by their message
 
 
-# The body, the object in it that takes extra fields, and the headers.
-Written = tuple[dict[str, Any], dict[str, Any], dict[str, str]]
+# A provider's response: the body, the object in the body that takes extra fields, and the headers.
+_Parts = tuple[dict[str, Any], dict[str, Any], dict[str, str]]
 
 
-@dataclass(frozen=True)
-class Style:
-    samples: dict[str, Sample]
-    write: Callable[[Sample, str, float | None], Written]  # from a sample, its message and the wait
-
-
-def _openai(sample: Sample, message: str, wait: float | None) -> Written:
+def _openai(sample: _Sample, message: str, wait: float | None) -> _Parts:
     error = {"message": message, "type": sample.name, "param": None, "code": sample.detail}
     return {"error": error}, error, {"x-request-id": "req_mock"}
 
 
-def _anthropic(sample: Sample, message: str, wait: float | None) -> Written:
+def _anthropic(sample: _Sample, message: str, wait: float | None) -> _Parts:
     error = {"type": sample.name, "message": message}
     return {"type": "error", "error": error, "request_id": "req_mock"}, error, {"request-id": "req_mock"}
 
 
-def _google(sample: Sample, message: str, wait: float | None) -> Written:
+def _google(sample: _Sample, message: str, wait: float | None) -> _Parts:
     rpc = "type.googleapis.com/google.rpc."
     details = (
         [{"@type": rpc + "ErrorInfo", "reason": sample.detail, "domain": "googleapis.com"}] if sample.detail else []
@@ -59,18 +51,18 @@ def _google(sample: Sample, message: str, wait: float | None) -> Written:
     return {"error": error}, error, {}
 
 
-def _aws(sample: Sample, message: str, wait: float | None) -> Written:
+def _aws(sample: _Sample, message: str, wait: float | None) -> _Parts:
     body = {"__type": f"com.amazon.coral.service#{sample.name}", "message": message}
     headers = {"content-type": "application/x-amz-json-1.1", "x-amzn-requestid": "mock"}
     return body, body, {**headers, "x-amzn-errortype": sample.name}
 
 
-def _stripe(sample: Sample, message: str, wait: float | None) -> Written:
+def _stripe(sample: _Sample, message: str, wait: float | None) -> _Parts:
     error = {"type": sample.name, "message": message, **({"code": sample.detail} if sample.detail else {})}
     return {"error": error}, error, {"request-id": "req_mock"}
 
 
-def _github(sample: Sample, message: str, wait: float | None) -> Written:
+def _github(sample: _Sample, message: str, wait: float | None) -> _Parts:
     body = {"message": message, "documentation_url": "https://docs.github.com/rest", "status": str(sample.status)}
     headers = {"x-github-request-id": "MOCK:0001"}
     if sample.name == "primary limit":
@@ -79,102 +71,92 @@ def _github(sample: Sample, message: str, wait: float | None) -> Written:
     return body, body, headers
 
 
+_FORMATS = {
+    "openai": _openai,
+    "anthropic": _anthropic,
+    "google": _google,
+    "aws": _aws,
+    "stripe": _stripe,
+    "github": _github,
+}
 _INVALID = "invalid_request_error"
 
-STYLES = {
-    "openai": Style(
-        {
-            "auth_failed": Sample(401, _INVALID, "invalid_api_key"),
-            "forbidden": Sample(403, "request_forbidden", "unsupported_country_region_territory"),
-            "entitlement_error": Sample(429, "usage_not_included"),
-            "insufficient_credits": Sample(429, "insufficient_quota", "insufficient_quota"),
-            "usage_limit_reached": Sample(429, "usage_limit_reached"),
-            "not_found": Sample(404, _INVALID, "model_not_found"),
-            "validation_error": Sample(400, _INVALID),
-            "timeout": Sample(408, "timeout"),
-            "rate_limited": Sample(429, "requests", "rate_limit_exceeded"),
-            "server_error": Sample(500, "server_error"),
-            "conflict": Sample(409, _INVALID),
-            "payload_too_large": Sample(413, _INVALID),
-        },
-        _openai,
-    ),
-    "anthropic": Style(
-        {
-            "auth_failed": Sample(401, "authentication_error"),
-            "forbidden": Sample(403, "permission_error"),
-            "insufficient_credits": Sample(400, _INVALID, message="The credit balance is too low."),
-            "usage_limit_reached": Sample(400, _INVALID, message="Reached your specified API usage limits."),
-            "not_found": Sample(404, "not_found_error"),
-            "validation_error": Sample(400, _INVALID),
-            "timeout": Sample(504, "timeout_error"),
-            "rate_limited": Sample(429, "rate_limit_error"),
-            "server_error": Sample(529, "overloaded_error"),
-            "payload_too_large": Sample(413, "request_too_large"),
-        },
-        _anthropic,
-    ),
-    "google": Style(
-        {
-            "auth_failed": Sample(400, "INVALID_ARGUMENT", "API_KEY_INVALID"),
-            "forbidden": Sample(403, "PERMISSION_DENIED"),
-            "insufficient_credits": Sample(403, "PERMISSION_DENIED", "BILLING_DISABLED"),
-            "usage_limit_reached": Sample(429, "RESOURCE_EXHAUSTED", "QUOTA_EXHAUSTED"),
-            "not_found": Sample(404, "NOT_FOUND"),
-            "validation_error": Sample(400, "INVALID_ARGUMENT"),
-            "timeout": Sample(504, "DEADLINE_EXCEEDED"),
-            "rate_limited": Sample(429, "RESOURCE_EXHAUSTED", "RATE_LIMIT_EXCEEDED"),
-            "server_error": Sample(503, "UNAVAILABLE"),
-            "request_failed": Sample(501, "UNIMPLEMENTED"),
-            "conflict": Sample(409, "ALREADY_EXISTS"),
-        },
-        _google,
-    ),
-    "aws": Style(
-        {
-            "auth_failed": Sample(403, "UnrecognizedClientException"),
-            "forbidden": Sample(403, "AccessDeniedException"),
-            "usage_limit_reached": Sample(400, "ServiceQuotaExceededException"),
-            "not_found": Sample(404, "ResourceNotFoundException"),
-            "validation_error": Sample(400, "ValidationException"),
-            "timeout": Sample(408, "RequestTimeoutException"),
-            "rate_limited": Sample(400, "ThrottlingException"),
-            "server_error": Sample(500, "InternalServerException"),
-            "conflict": Sample(409, "ConflictException"),
-            "payload_too_large": Sample(413, "RequestEntityTooLargeException"),
-        },
-        _aws,
-    ),
-    "stripe": Style(
-        {
-            "auth_failed": Sample(401, _INVALID, "api_key_expired"),
-            "forbidden": Sample(403, _INVALID),
-            "not_found": Sample(404, _INVALID, "resource_missing"),
-            "validation_error": Sample(400, _INVALID, "parameter_missing"),
-            "rate_limited": Sample(429, _INVALID, "rate_limit"),
-            "server_error": Sample(500, "api_error"),
-            "request_failed": Sample(402, "card_error", "card_declined"),
-            "conflict": Sample(400, "idempotency_error"),
-        },
-        _stripe,
-    ),
-    "github": Style(
-        {
-            "auth_failed": Sample(401, "", message="Bad credentials"),
-            "forbidden": Sample(403, "", message="Resource not accessible by integration"),
-            "entitlement_error": Sample(403, "", message="Upgrade to GitHub Pro to enable this feature."),
-            "not_found": Sample(404, "", message="Not Found"),
-            "validation_error": Sample(422, "", message="Validation Failed"),
-            "rate_limited": Sample(403, "primary limit", message="API rate limit exceeded"),
-            "server_error": Sample(500, "", message="Server Error"),
-            "conflict": Sample(409, "", message="Conflict"),
-        },
-        _github,
-    ),
+_SAMPLES = {
+    "openai": {
+        "auth_failed": _Sample(401, _INVALID, "invalid_api_key"),
+        "forbidden": _Sample(403, "request_forbidden", "unsupported_country_region_territory"),
+        "entitlement_error": _Sample(429, "usage_not_included"),
+        "insufficient_credits": _Sample(429, "insufficient_quota", "insufficient_quota"),
+        "usage_limit_reached": _Sample(429, "usage_limit_reached"),
+        "not_found": _Sample(404, _INVALID, "model_not_found"),
+        "validation_error": _Sample(400, _INVALID),
+        "timeout": _Sample(408, "timeout"),
+        "rate_limited": _Sample(429, "requests", "rate_limit_exceeded"),
+        "server_error": _Sample(500, "server_error"),
+        "conflict": _Sample(409, _INVALID),
+        "payload_too_large": _Sample(413, _INVALID),
+    },
+    "anthropic": {
+        "auth_failed": _Sample(401, "authentication_error"),
+        "forbidden": _Sample(403, "permission_error"),
+        "insufficient_credits": _Sample(400, _INVALID, message="The credit balance is too low."),
+        "usage_limit_reached": _Sample(400, _INVALID, message="Reached your specified API usage limits."),
+        "not_found": _Sample(404, "not_found_error"),
+        "validation_error": _Sample(400, _INVALID),
+        "timeout": _Sample(504, "timeout_error"),
+        "rate_limited": _Sample(429, "rate_limit_error"),
+        "server_error": _Sample(529, "overloaded_error"),
+        "payload_too_large": _Sample(413, "request_too_large"),
+    },
+    "google": {
+        "auth_failed": _Sample(400, "INVALID_ARGUMENT", "API_KEY_INVALID"),
+        "forbidden": _Sample(403, "PERMISSION_DENIED"),
+        "insufficient_credits": _Sample(403, "PERMISSION_DENIED", "BILLING_DISABLED"),
+        "usage_limit_reached": _Sample(429, "RESOURCE_EXHAUSTED", "QUOTA_EXHAUSTED"),
+        "not_found": _Sample(404, "NOT_FOUND"),
+        "validation_error": _Sample(400, "INVALID_ARGUMENT"),
+        "timeout": _Sample(504, "DEADLINE_EXCEEDED"),
+        "rate_limited": _Sample(429, "RESOURCE_EXHAUSTED", "RATE_LIMIT_EXCEEDED"),
+        "server_error": _Sample(503, "UNAVAILABLE"),
+        "request_failed": _Sample(501, "UNIMPLEMENTED"),
+        "conflict": _Sample(409, "ALREADY_EXISTS"),
+    },
+    "aws": {
+        "auth_failed": _Sample(403, "UnrecognizedClientException"),
+        "forbidden": _Sample(403, "AccessDeniedException"),
+        "usage_limit_reached": _Sample(400, "ServiceQuotaExceededException"),
+        "not_found": _Sample(404, "ResourceNotFoundException"),
+        "validation_error": _Sample(400, "ValidationException"),
+        "timeout": _Sample(408, "RequestTimeoutException"),
+        "rate_limited": _Sample(400, "ThrottlingException"),
+        "server_error": _Sample(500, "InternalServerException"),
+        "conflict": _Sample(409, "ConflictException"),
+        "payload_too_large": _Sample(413, "RequestEntityTooLargeException"),
+    },
+    "stripe": {
+        "auth_failed": _Sample(401, _INVALID, "api_key_expired"),
+        "forbidden": _Sample(403, _INVALID),
+        "not_found": _Sample(404, _INVALID, "resource_missing"),
+        "validation_error": _Sample(400, _INVALID, "parameter_missing"),
+        "rate_limited": _Sample(429, _INVALID, "rate_limit"),
+        "server_error": _Sample(500, "api_error"),
+        "request_failed": _Sample(402, "card_error", "card_declined"),
+        "conflict": _Sample(400, "idempotency_error"),
+    },
+    "github": {
+        "auth_failed": _Sample(401, "", message="Bad credentials"),
+        "forbidden": _Sample(403, "", message="Resource not accessible by integration"),
+        "entitlement_error": _Sample(403, "", message="Upgrade to GitHub Pro to enable this feature."),
+        "not_found": _Sample(404, "", message="Not Found"),
+        "validation_error": _Sample(422, "", message="Validation Failed"),
+        "rate_limited": _Sample(403, "primary limit", message="API rate limit exceeded"),
+        "server_error": _Sample(500, "", message="Server Error"),
+        "conflict": _Sample(409, "", message="Conflict"),
+    },
 }
 
 
-_CONTRACTS = [name for name in WRITERS if name != "human"]  # which carries no code
+_CONTRACTS = [name for name in WRITERS if name != "human"]  # `human` has no code to classify
 _ATTRIBUTES = {
     **{name: name for name in ("kind", "request_id", "retryable", "suggestions", "provider_code", "fields")},
     "error_kind": "kind",
@@ -190,24 +172,41 @@ def error_response(
     retry_after: float | None = None,
     **fields: Any,
 ) -> httpx.Response:
-    """A response for a respx route, in a contract's style or as a provider sends it.
+    """Build an error response that errhttp classifies as `code`.
 
-    `message` sets the message, and other `fields` go into the envelope.
+    Args:
+        code: The error's code or class.
+        style: The format: a contract (`"cli"`, `"mcp"`, `"tool"`, `"agent"`, `"proxy"`, `"problem"`) or a provider
+            (`"openai"`, `"anthropic"`, `"google"`, `"aws"`, `"stripe"`, `"github"`).
+        status: The HTTP status, from 400 to 599. The default is the one that the style uses for this code.
+        retry_after: The seconds to put in the `Retry-After` header, and in the body if the style has a field for it.
+        **fields: `message` sets the message. Other fields are added to the error in the body.
+
+    Returns:
+        An `httpx.Response`, for a respx route or as the `then` of a side effect.
+
+    Raises:
+        UsageError: An argument is invalid, the provider has no error for this code, or the response would be
+            classified as another code.
+
+    Example:
+        >>> response = error_response("insufficient_credits", style="openai")
+        >>> response.status_code, response.json()["error"]["code"]
+        (429, 'insufficient_quota')
     """
     cls = resolve(code, "error_response")
     if status is not None and not (isinstance(status, int) and 400 <= status < 600):
         raise bad_value(f"status must be from 400 to 599, not {status!r}")
-    headers = {}
     if retry_after is not None:
         check_seconds("retry_after", retry_after, finite=True)
-        headers["retry-after"] = f"{retry_after:.6f}".rstrip("0").rstrip(".")
-    if style in STYLES:
+    if style in _SAMPLES:
         response = _as_provider(cls, style, status, retry_after, fields)
     elif style in _CONTRACTS:
         response = _as_contract(cls, style, status, retry_after, fields)
     else:
-        raise bad_value(f"unknown style {style!r}; the styles are {', '.join([*_CONTRACTS, *STYLES])}")
-    response.headers.update(headers)
+        raise bad_value(f"unknown style {style!r}; the styles are {', '.join([*_CONTRACTS, *_SAMPLES])}")
+    if retry_after is not None:
+        response.headers["retry-after"] = f"{retry_after:.6f}".rstrip("0").rstrip(".")
     read = from_response(response, response.content, NO_RULES)
     if read is None or read.code != cls.code:
         raise bad_value(
@@ -220,12 +219,12 @@ def error_response(
 def _as_provider(
     cls: type[Error], style: str, status: int | None, wait: float | None, fields: dict[str, Any]
 ) -> httpx.Response:
-    samples, write = STYLES[style].samples, STYLES[style].write
+    samples = _SAMPLES[style]
     if cls.code not in samples:
         raise bad_value(f"{style} has no error that means {cls.code}; it has {', '.join(samples)}")
     sample = samples[cls.code]
-    sample = dataclasses.replace(sample, status=status or sample.status)
-    body, inner, headers = write(sample, sample.message or cls.code.replace("_", " "), wait)
+    sample = sample._replace(status=status or sample.status)
+    body, inner, headers = _FORMATS[style](sample, sample.message or cls.code.replace("_", " "), wait)
     inner.update(fields)
     return httpx.Response(sample.status, json=body, headers=headers)
 
@@ -240,7 +239,7 @@ def _as_contract(
     if style == "mcp":
         return httpx.Response(status, text=render(error, style))
     if style == "tool":
-        # The contract hides an unexpected fault as "internal", and has no room for the rest.
+        # `envelope` is not used, because it would write an unexpected error as "internal" and drop the extra fields.
         body = {**fields, "error": cls.code, "message": error.message}
         is_plain = not fields and cls.code not in VAGUE
         return httpx.Response(status, json=body if is_plain else {**body, "retryable": error.retryable})

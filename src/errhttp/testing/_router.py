@@ -1,6 +1,6 @@
-"""One respx router beneath both libraries.
+"""A respx router that intercepts both httpx and httpx2.
 
-It is an ordinary router, so it takes its turn with any others. While it is active, httpx2's requests go to them all.
+It works alongside other respx routers. While it is active, httpx2's requests are matched against all of them.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ except ImportError as missing:
 
 @contextlib.contextmanager
 def _as_raised_by(name: str) -> Iterator[None]:
-    """A route's exception may be from either library; the client gets its own library's."""
+    """Convert an exception raised by a route to the equivalent class of the named library."""
     library = cast("Library", sys.modules[name])
     try:
         yield
@@ -32,7 +32,7 @@ def _as_raised_by(name: str) -> Iterator[None]:
         own = find_library(exc)
         if own is None or isinstance(exc, library.HTTPError) or not isinstance(exc, own.RequestError):
             raise
-        if isinstance(exc.__cause__, library.HTTPError):  # as the route raised it
+        if isinstance(exc.__cause__, library.HTTPError):  # the route's original exception
             raise exc.__cause__ from None
         raise getattr(library, type(exc).__name__, library.TransportError)(str(exc)) from exc
 
@@ -52,26 +52,26 @@ class _HTTPCore2Mocker(HTTPCoreMocker):
     targets = [target.replace("httpcore", "httpcore2", 1) for target in HTTPCoreMocker.targets]
 
     @classmethod
-    def _of_httpx(cls) -> Any:
+    def _httpx_mocker(cls) -> Any:
         return cast("_Router", cls.routers[-1]).Mocker
 
     @classmethod
     def handler(cls, httpx_request: httpx.Request) -> Any:
         with _as_raised_by("httpx2"):
-            return cls._of_httpx().handler(httpx_request)
+            return cls._httpx_mocker().handler(httpx_request)
 
     @classmethod
     async def async_handler(cls, httpx_request: httpx.Request) -> Any:
         with _as_raised_by("httpx2"):
-            return await cls._of_httpx().async_handler(httpx_request)
+            return await cls._httpx_mocker().async_handler(httpx_request)
 
 
 @contextlib.contextmanager
 def both_libraries(**settings: Any) -> Iterator[respx.MockRouter]:
-    """`settings` are those of `respx.mock`."""
+    """Activate the router. `settings` are the keyword arguments of `respx.mock`."""
     router = _Router(**{"assert_all_called": False, **settings})
     with router, contextlib.ExitStack() as stack:
-        is_aliased = httpx.__name__ == "httpx2"  # and so respx has patched it already
+        is_aliased = httpx.__name__ == "httpx2"  # after `alias_httpx()`, respx itself patches httpx2
         if router.Mocker and not is_aliased and importlib.util.find_spec("httpcore2"):
             stack.callback(_HTTPCore2Mocker.stop)
             stack.callback(_HTTPCore2Mocker.unregister, router)
