@@ -68,8 +68,6 @@ def test_the_private_names_that_errhttp_relies_on(library):
     assert coded._get_content_decoder() is coded._decoder
     pool = module.HTTPTransport(verify=NO_CERTIFICATES, http2=True, limits=module.Limits(max_connections=7))._pool
     assert (pool._max_connections, pool._http2) == (7, True)
-    response = module.Response(200, content=b"x")
-    assert (response._content, response._request) == (b"x", None)
     chunks = iter([b"x"])
     assert module.Request("POST", "/", content=chunks).stream._stream is chunks
     multipart = module.Request("POST", "/", files={"a": b"x"}).stream

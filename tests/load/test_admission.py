@@ -25,9 +25,9 @@ LONG = chunked(200, lambda: [b"x" * 1000] * 3)
 
 @pytest.fixture(autouse=True)
 def soon_stuck(monkeypatch):
-    monkeypatch.setattr(gates, "_STUCK", 0.02)
-    monkeypatch.setattr(gates, "_NAP", 0.01)
-    monkeypatch.setattr("errhttp._wire.clock._LONGEST_NAP", 0.01)
+    monkeypatch.setattr(gates, "_RECLAIM_AFTER", 0.02)
+    monkeypatch.setattr(gates, "_CHECK_INTERVAL", 0.01)
+    monkeypatch.setattr("errhttp._wire.clock._CHECK_INTERVAL", 0.01)
 
 
 async def open_stream(client, path="/"):

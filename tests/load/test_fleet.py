@@ -34,8 +34,8 @@ def patient(monkeypatch):
     """A busy machine is no slow Redis."""
     monkeypatch.setattr(redis_store, "TIMEOUT", 20)
     monkeypatch.setattr(shared, "TIMEOUT", 20)
-    monkeypatch.setattr(redis_store, "_PROBE_EVERY", 0.01)
-    monkeypatch.setattr(redis_store, "_IDLE", 0.01)
+    monkeypatch.setattr(redis_store, "_PROBE_INTERVAL", 0.01)
+    monkeypatch.setattr(redis_store, "_IDLE_TIMEOUT", 0.01)
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def db(redis_server):
 
 
 def stored(db, kind="*"):
-    return {key: json.loads(db.get(key)) for key in db.scan_iter(f"errhttp:v1:{kind}:*")}
+    return {key: json.loads(db.get(key)) for key in db.scan_iter(f"errhttp:v2:{kind}:*")}
 
 
 def warnings_in(caplog):
@@ -134,7 +134,7 @@ def test_times_are_by_redis_clock(server, db, monkeypatch):
 
 def count_up(store, times):
     for _ in range(times):
-        step = lambda value, now: (dataclasses.replace(value, asker=value.asker + 1, filled_at=now), None)  # noqa: E731
+        step = lambda value, now: (dataclasses.replace(value, client_id=value.client_id + 1, filled_at=now), None)  # noqa: E731
         run(store.ask(BLOCKING, Record("budget:counter", Budget()), step))
 
 
@@ -157,12 +157,12 @@ def test_updates_are_atomic_across_threads_and_processes(redis_server, db):
             list(pool.map(count_up, [store] * 3, [20] * 3))
 
     assert in_children(3, in_threads) == [0] * 3
-    assert stored(db)["errhttp:v1:budget:counter"]["asker"] == 180
+    assert stored(db)["errhttp:v2:budget:counter"]["client_id"] == 180
 
 
 @forks
 def test_a_client_made_and_used_before_a_fork_works_after_it(server, redis_server, db, monkeypatch):
-    monkeypatch.setattr(redis_store, "_IDLE", 1)  # so that the parent's thread is running
+    monkeypatch.setattr(redis_store, "_IDLE_TIMEOUT", 1)  # so that the parent's thread is running
     limits = httpx.Limits(max_keepalive_connections=0)
     with worker(server, redis_server.url, limits=limits, policy=errhttp.Policy(**QUICK)) as client:
         server.script(500, OK)

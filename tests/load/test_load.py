@@ -217,7 +217,7 @@ def test_a_cancelled_waiter_leaves_nothing_behind(backend):
 
 
 def test_a_call_left_at_the_front_by_a_stopped_event_loop_holds_nobody_up(monkeypatch):
-    monkeypatch.setattr("errhttp._load.gate._STUCK", 0.01)
+    monkeypatch.setattr("errhttp._load.gate._RECLAIM_AFTER", 0.01)
     sent = []
     client = limited_client(type("Clock", (), {"now": 0}), sent, httpx.Response(429, headers={"retry-after": "0.2"}))
     stopped = asyncio.new_event_loop()

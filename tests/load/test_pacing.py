@@ -26,8 +26,8 @@ def accepted(pace, now):
 
 
 def test_pacing_starts_once_refusals_lead_successes():
-    assert not refused(Pace(), 0, pacing.STRIKES - 1).is_paced
-    assert refused(Pace(), 0, pacing.STRIKES).rate == pacing.FIRST_RATE
+    assert not refused(Pace(), 0, pacing.REFUSAL_THRESHOLD - 1).is_paced
+    assert refused(Pace(), 0, pacing.REFUSAL_THRESHOLD).rate == pacing.FIRST_RATE
     pace = Pace()
     for now in range(100):
         pace = accepted(refused(pace, now), now)
@@ -37,7 +37,7 @@ def test_pacing_starts_once_refusals_lead_successes():
 def test_503s_are_paced_only_beside_a_recent_success():
     assert not refused(Pace(), 0, 100, is_limit=False).is_paced
     assert not refused(accepted(Pace(), 0), 5, 100, is_limit=False).is_paced
-    assert refused(accepted(Pace(), 0), 0.5, pacing.STRIKES, is_limit=False).is_paced
+    assert refused(accepted(Pace(), 0), 0.5, pacing.REFUSAL_THRESHOLD, is_limit=False).is_paced
 
 
 def test_turns_are_spaced_and_an_idle_queue_saves_none_up():
@@ -50,7 +50,7 @@ def test_turns_are_spaced_and_an_idle_queue_saves_none_up():
 def test_the_rate_grows_fast_until_the_limit_is_found():
     assert accepted(Pace(rate=50), 1).rate == 50 + pacing.SLOW_START
     assert accepted(FOUND, 1).rate == 50 + pacing.INCREASE
-    assert accepted(replace(FOUND, asked=60), 60).rate == 50 + pacing.INCREASE
+    assert accepted(replace(FOUND, longest_wait=60), 60).rate == 50 + pacing.INCREASE
     assert not accepted(replace(FOUND, rate=pacing.UNLIMITED), 1).is_paced
 
 
@@ -72,8 +72,8 @@ def test_a_shut_window_is_probed_and_costs_no_rate():
 
 
 def test_cuts_that_do_not_help_are_undone_and_the_doubt_is_bounded():
-    pace = refused(replace(FOUND, best=200, strikes_allowed=2 * pacing.STRIKES), 1)
-    assert (pace.rate, pace.is_limit_found, pace.strikes_allowed) == (200, False, 2 * pacing.STRIKES)
+    pace = refused(replace(FOUND, best_rate=200, refusal_threshold=2 * pacing.REFUSAL_THRESHOLD), 1)
+    assert (pace.rate, pace.is_limit_found, pace.refusal_threshold) == (200, False, 2 * pacing.REFUSAL_THRESHOLD)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_which_waits_bind_every_call(pace, wait, is_limit, delay):
 
 @pytest.mark.parametrize("limit", [0.5, 5, 50, 500])
 def test_the_rule_keeps_near_a_steady_limit(limit):
-    pace, now, tokens, sent, through = refused(Pace(), 0, pacing.STRIKES), 0.0, 1.0, 5000, 0
+    pace, now, tokens, sent, through = refused(Pace(), 0, pacing.REFUSAL_THRESHOLD), 0.0, 1.0, 5000, 0
     for _ in range(sent):
         left = pacing.delay(pace, now)
         now, tokens = now + left, min(max(2, limit / 10), tokens + left * limit)
@@ -99,15 +99,15 @@ def test_the_rule_keeps_near_a_steady_limit(limit):
 
 def test_the_budget_refills_with_time_and_with_successes():
     empty = budget.Budget(tokens=0, filled_at=0)
-    assert not budget.spend(empty, 0, asker=1, is_only_call=False)[1]
-    assert budget.spend(empty, 1 / budget.PER_SECOND, asker=1, is_only_call=False)[1]
+    assert not budget.spend(empty, 0, client_id=1, is_only_call=False)[1]
+    assert budget.spend(empty, 1 / budget.PER_SECOND, client_id=1, is_only_call=False)[1]
     assert budget.earn(empty, 0)[0].tokens == budget.PER_SUCCESS
     assert budget.refill(empty, math.inf).tokens == budget.CAPACITY
 
 
 def test_lone_calls_of_several_clients_are_a_crowd():
-    spent, may = budget.spend(budget.Budget(tokens=0, filled_at=0), 0, asker=1, is_only_call=True)
-    assert (may, budget.spend(spent, 0, asker=2, is_only_call=True)[1]) == (True, False)
+    spent, may = budget.spend(budget.Budget(tokens=0, filled_at=0), 0, client_id=1, is_only_call=True)
+    assert (may, budget.spend(spent, 0, client_id=2, is_only_call=True)[1]) == (True, False)
 
 
 def slowapi(limit):

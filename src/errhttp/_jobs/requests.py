@@ -14,7 +14,7 @@ from .._retrying.options import OPTIONS, options_of
 from .._retrying.outgoing import HARMLESS_HEADERS
 from .._retrying.policy import Policy
 from .._retrying.sdks import SDK_RETRIES
-from .._wire.library import copy_of, origin_of
+from .._wire.library import copy_of, merge_cookies, origin_of
 
 _OF_THE_SUBMISSION = (
     "content-",
@@ -57,7 +57,7 @@ class PollRequests:
         ]
         request = self._library.Request("GET", self._with_params(url) if is_home else url, headers=headers)
         if is_home and self._client is not None:
-            _add_cookies(self._client, request)
+            merge_cookies(self._client.cookies, request)
         return self._extended(request)
 
     def again(self, request: httpx.Request) -> httpx.Request:
@@ -90,12 +90,3 @@ class PollRequests:
     def portable(self, request: httpx.Request) -> str:
         """The poll's URL without the caller's credentials, fit to be stored."""
         return without_params(request.url, self._credentials)
-
-
-def _add_cookies(client: AnyClient, request: httpx.Request) -> None:
-    """The jar's cookies, which the submission's answer may have changed, over those it was sent with."""
-    sent = request.headers.pop("cookie", "")
-    client.cookies.set_cookie_header(request)
-    pairs = filter(None, [*sent.split("; "), *request.headers.get("cookie", "").split("; ")])
-    if merged := {pair.partition("=")[0]: pair for pair in pairs}:
-        request.headers["Cookie"] = "; ".join(merged.values())

@@ -1,1 +1,1 @@
-"""Say when a call may go: admission, the budget and pacing, and their state in memory or Redis."""
+"""Decide when a request may be sent: admission, the retry budget and pacing, with state in memory or in Redis."""

@@ -1,6 +1,10 @@
-"""Admission: let no more requests into a connection pool than it can serve.
+"""Admission: let no more requests into a connection pool than it can serve at once.
 
-httpcore looks at every waiting request whenever one comes or goes, so a long queue inside it takes quadratic time.
+httpcore scans all waiting requests whenever one arrives or finishes, so a long queue inside its pool takes quadratic
+time. errhttp therefore queues requests itself. Each pool has a `Gate` with one slot per connection, and each HTTP/2
+origin has a gate with one slot per stream. A request takes a `Permit` for a slot before it is sent, and releases the
+permit when its response is closed. A call made inside another call goes to the front of the queue, because the outer
+call cannot finish without it. A transport in which no single pool is found has no queue.
 """
 
 from __future__ import annotations
@@ -10,61 +14,46 @@ import math
 import sys
 import time
 import weakref
-from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
-from typing import Protocol, cast
+from typing import Any, cast
 
 import anyio
 import httpx
 
+from .._wire import internals
 from .._wire.io import IO, BlockingIO, Transport
 from .._wire.library import origin_of
 from .gate import Gate, Permit
 
-_STREAMS = 100  # httpcore opens one HTTP/2 connection to an origin, and at most this many streams on it
-_ROOMY = 20  # the size from which a pool can spare a connection
-_DEEPEST = 6  # wrappers around a transport
-_SURVEY_EVERY = 0.05  # seconds
-
-
-class _Connection(Protocol):
-    def info(self) -> str: ...
-
-    def is_idle(self) -> bool: ...
-
-
-class _Pool(Protocol):
-    """httpcore's. It has no public way to read its limits, so tests pin these names."""
-
-    _max_connections: int
-    _http2: bool
-
-    @property
-    def connections(self) -> Sequence[_Connection]: ...
+_MAX_STREAMS = 100  # httpcore opens one HTTP/2 connection per origin, with at most this many streams
+_MIN_SIZE_FOR_SPARE = 20  # a smaller pool does not reserve a connection for nested calls
+_MAX_NESTING = 6  # the number of outer calls that are tracked
+_HTTP2_CHECK_INTERVAL = 0.05  # seconds
 
 
 class Admission:
-    """The gates of one pool: one for its connections, and one for the streams of each origin that speaks HTTP/2."""
+    """The gates of one pool: one for its connections, and one for the streams of each HTTP/2 origin."""
 
-    def __init__(self, pool: _Pool) -> None:
-        self.connections = Gate(pool._max_connections)
-        self._pool, self._has_http2 = weakref.ref(pool), pool._http2
+    def __init__(self, pool: Any, size: int, has_http2: bool) -> None:
+        self.connections = Gate(size)
+        self._pool, self._has_http2 = weakref.ref(pool), has_http2
         self._streams: dict[str, Gate] = {}
-        self._surveyed_at = -math.inf
-        # httpcore2 reserves an idle connection for one request, and a thread takes its own at once.
+        self._checked_at = -math.inf
+        # Only httpcore's async pool assigns one idle connection to several requests. httpcore2 reserves it for one
+        # request, and a thread starts to use its connection immediately.
         may_collide = type(pool).__module__ == "httpcore" and hasattr(pool, "handle_async_request")
-        self._turnstile = Gate(1) if may_collide else None
+        self._serial_gate = Gate(1) if may_collide else None
 
     def try_enter(self, request: httpx.Request, permit: Permit) -> bool:
-        """Give the permit if that takes no waiting."""
+        """Take a slot if one is free now, and return whether one was taken."""
         if self._has_http2:
             permit.origin = origin_of(request.url)
         gate = permit.gate = self._gate_for(permit.origin)
-        permit.leaves_spare &= gate.size >= _ROOMY
+        permit.leaves_spare &= gate.size >= _MIN_SIZE_FOR_SPARE
         return gate.try_enter(permit)
 
     async def enter(self, io: IO, request: httpx.Request, permit: Permit, deadline: float, waited: float = 0) -> bool:
-        """Wait until the deadline, or until nothing has moved for the request's `pool` timeout."""
+        """Wait for a slot. Return false at the deadline, or if no slot is released within the `pool` timeout."""
 
         def is_at_wrong_gate() -> bool:
             return self._gate_for(permit.origin) is not permit.gate
@@ -72,27 +61,29 @@ class Admission:
         timeout = request.extensions.get("timeout", {}).get("pool")
         while not self.try_enter(request, permit):
             gate = cast("Gate", permit.gate)
-            # httpcore lets a request wait for a stream without bound.
-            patience = timeout if timeout is not None and gate is self.connections else math.inf
-            if await gate.enter(io, permit, deadline, patience=patience, waited=waited, is_off=is_at_wrong_gate):
-                if self._turnstile is not None and gate is self.connections and self._has_idle():
-                    await self._go_singly(io, self._turnstile, permit)
+            # httpcore does not apply the pool timeout to the wait for an HTTP/2 stream.
+            stall_timeout = timeout if timeout is not None and gate is self.connections else math.inf
+            if await gate.enter(
+                io, permit, deadline, stall_timeout=stall_timeout, waited=waited, should_stop=is_at_wrong_gate
+            ):
+                if self._serial_gate is not None and gate is self.connections and self._has_idle():
+                    await self._enter_serially(io, self._serial_gate, permit)
                 break
             if not is_at_wrong_gate():
                 return False
         return True
 
-    async def _go_singly(self, io: IO, turnstile: Gate, permit: Permit) -> None:
-        """Let tasks that were let in together go one by one, for as long as the pool has an idle connection.
+    async def _enter_serially(self, io: IO, serial_gate: Gate, permit: Permit) -> None:
+        """Let tasks that were admitted together proceed one at a time, while the pool has an idle connection.
 
-        httpcore would give that one connection to them all, and then again and again to all but the winner.
+        Otherwise httpcore assigns that connection to all of them, and must then reassign all but one, repeatedly.
         """
         turn = Permit(permit.rank)
         try:
-            if await turnstile.enter(io, turn, math.inf, is_off=lambda: not self._has_idle()):
+            if await serial_gate.enter(io, turn, math.inf, should_stop=lambda: not self._has_idle()):
                 await anyio.lowlevel.checkpoint()
                 if not self._has_idle():
-                    turnstile.rouse()
+                    serial_gate.wake_all()
         except BaseException:
             permit.release()
             raise
@@ -104,7 +95,7 @@ class Admission:
         return pool is not None and any(one.is_idle() for one in pool.connections)
 
     def why_not(self, *, is_late: bool) -> str:
-        """The message for a request that found no room."""
+        """Return the `PoolTimeout` message for a request that did not get a slot."""
         pool = f"the pool of {self.connections.size}"
         if is_late:
             return f"the deadline passed while the call waited for a connection from {pool}"
@@ -116,76 +107,65 @@ class Admission:
     def _gate_for(self, origin: str | None) -> Gate:
         if origin is None:
             return self.connections
-        if time.monotonic() - self._surveyed_at > _SURVEY_EVERY:
-            self._survey()
+        if time.monotonic() - self._checked_at > _HTTP2_CHECK_INTERVAL:
+            self._update_http2_origins()
         return self._streams.get(origin, self.connections)
 
-    def _survey(self) -> None:
-        """Find the origins that speak HTTP/2. Only a connection can tell, so their first calls queue for one."""
-        pool, known, self._surveyed_at = self._pool(), self._streams, time.monotonic()
-        described = (one.info().partition(", HTTP/2,") for one in (pool.connections if pool else ()))
-        found = {name.strip("'") for name, is_http2, _ in described if is_http2}
+    def _update_http2_origins(self) -> None:
+        """Give each HTTP/2 origin its own gate. Until an origin is connected, its calls use the connection gate."""
+        pool, known, self._checked_at = self._pool(), self._streams, time.monotonic()
+        found = internals.http2_origins(pool) if pool else set()
         in_use = {origin for origin, gate in known.items() if gate.held or gate.waiters}
-        self._streams = {origin: known.get(origin) or Gate(_STREAMS) for origin in found | in_use}
+        self._streams = {origin: known.get(origin) or Gate(_MAX_STREAMS) for origin in found | in_use}
         if new := found - known.keys():
-            self.connections.rouse()
+            self.connections.wake_all()
             for permit in self.connections.held.copy():
                 if permit.origin in new:
-                    self.connections.discount(permit)
+                    self.connections.free_slot(permit)
 
 
-_by_pool: weakref.WeakKeyDictionary[_Pool, Admission] = weakref.WeakKeyDictionary()
+_by_pool: weakref.WeakKeyDictionary[object, Admission] = weakref.WeakKeyDictionary()
 _by_transport: dict[bool, weakref.WeakKeyDictionary[Transport, Admission | None]] = {
     is_sync: weakref.WeakKeyDictionary() for is_sync in (False, True)
 }
 
 
 def admission_to(io: IO, transport: Transport) -> Admission | None:
-    """That of the transport's pool, which every client of the pool shares; `None` if no limit is known."""
+    """Return the `Admission` that all clients of the transport's pool share, or `None` if no limit is known."""
     is_sync = isinstance(io, BlockingIO)
     known = _by_transport[is_sync]
     try:
         return known[transport]
     except (KeyError, TypeError):
-        found = _search(transport, "handle_request" if is_sync else "handle_async_request")
-    with contextlib.suppress(TypeError):  # it cannot be hashed, and is searched each time
+        found = _find_admission(transport, "handle_request" if is_sync else "handle_async_request")
+    with contextlib.suppress(TypeError):  # an unhashable transport is searched on every call
         known[transport] = found
     return found
 
 
-def _search(transport: Transport, method: str) -> Admission | None:
-    pools = set(_pools_in(transport, method, _DEEPEST))
-    if len(pools) != 1:  # with several, there is no telling which a request takes
+def _find_admission(transport: Transport, method: str) -> Admission | None:
+    pools = set(internals.pools_in(transport, method))
+    if len(pools) != 1:  # with several pools, it is not known which one a request will use
         return None
     (pool,) = pools
-    return _by_pool.setdefault(pool, Admission(pool)) if 0 < pool._max_connections < sys.maxsize else None
+    size, has_http2 = internals.pool_settings(pool)
+    return _by_pool.setdefault(pool, Admission(pool, size, has_http2)) if 0 < size < sys.maxsize else None
 
 
-def _pools_in(transport: object, method: str, depth: int) -> Iterator[_Pool]:
-    """A wrapper keeps the transport that it wraps in an attribute, as httpx's own keeps its pool."""
-    attributes = getattr(transport, "__dict__", {})
-    if "_max_connections" in attributes and "_http2" in attributes:
-        yield cast("_Pool", transport)
-    elif depth:
-        for inner in attributes.values():
-            if hasattr(type(inner), method):
-                yield from _pools_in(inner, method, depth - 1)
-
-
-# The permit of the latest call in this context, and those of the calls that it ran inside.
+# The permit of the most recent call in this context, preceded by the permits of the calls that enclose it.
 _permits: ContextVar[tuple[Permit, ...]] = ContextVar("errhttp_permits", default=())
 
 
 def new_permit(started: float, *, may_stay_open: bool) -> tuple[Permit, bool]:
-    """A permit for a call, and whether it is nested: made in the auth, a hook or the `stream` block of another.
+    """Create a call's permit, and report whether the call is nested in another's auth, hook or `stream` block.
 
-    The outer call cannot end before a nested one, so that goes first, and calls whose response may stay
-    open leave a connection spare for it.
+    The outer call cannot finish before the nested one, so nested calls are admitted first. For the same reason, calls
+    whose response may stay open leave one connection free.
     """
     outer = []
-    for held in _permits.get()[-_DEEPEST:]:
+    for held in _permits.get()[-_MAX_NESTING:]:
         if held.is_held:
-            held.take_back()  # from a call that is waiting for its auth, and so for this one
+            held.reclaim()  # the outer call does not need its slot while its auth flow waits for this call
             outer.append(held)
     permit = Permit((-len(outer), started), leaves_spare=may_stay_open and not outer, is_idle=True)
     _permits.set((*outer, permit))

@@ -1,4 +1,4 @@
-"""The retry budget: a token bucket, so that an origin's callers add little to the load while it fails."""
+"""The retry budget: a token bucket that limits how much load retries add to a failing origin."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ import math
 from dataclasses import dataclass, replace
 
 CAPACITY = 100.0
-PER_SUCCESS = 2.0  # above 1, so that retries speed up once they begin to succeed
-PER_SECOND = 4.0  # the probes that notice an outage's end
-_CROWD_LASTS = 10.0  # seconds, which is longer than the usual backoff
+PER_SUCCESS = 2.0  # more than 1, so that retries speed up once they begin to succeed
+PER_SECOND = 4.0  # allows a few retries during an outage, which detect when it ends
+_CONTENTION_WINDOW = 10.0  # seconds; longer than the usual backoff
 
 
 @dataclass(frozen=True)
 class Budget:
     tokens: float = CAPACITY
     filled_at: float = -math.inf
-    asker: int = 0  # the client that last asked for a retry
-    crowded_at: float = -math.inf  # when one client last asked after another
+    client_id: int = 0  # the client that most recently asked for a retry
+    contended_at: float = -math.inf  # when a retry was last requested by a different client than the one before
 
     @property
     def busy_until(self) -> float:
@@ -32,10 +32,10 @@ def earn(budget: Budget, now: float) -> tuple[Budget, None]:
     return refill(budget, now, successes=1), None
 
 
-def spend(budget: Budget, now: float, *, asker: int, is_only_call: bool) -> tuple[Budget, bool]:
-    """Pay for one retry. A call that is the only one retrying is no storm, and always may."""
-    crowded_at = budget.crowded_at if budget.asker in (0, asker) else now
-    budget = replace(refill(budget, now), asker=asker, crowded_at=crowded_at)
+def spend(budget: Budget, now: float, *, client_id: int, is_only_call: bool) -> tuple[Budget, bool]:
+    """Take a token, and return whether the retry is allowed. The only call that is retrying is always allowed."""
+    contended_at = budget.contended_at if budget.client_id in (0, client_id) else now
+    budget = replace(refill(budget, now), client_id=client_id, contended_at=contended_at)
     if budget.tokens < 1:
-        return budget, is_only_call and now - crowded_at > _CROWD_LASTS
+        return budget, is_only_call and now - contended_at > _CONTENTION_WINDOW
     return replace(budget, tokens=budget.tokens - 1), True

@@ -1,7 +1,8 @@
-"""A gate lets a number of calls through at a time, and queues the rest in order.
+"""A gate is a semaphore with a priority queue, shared by threads, asyncio tasks and trio tasks.
 
-Waiters sleep until they are let in, so a long queue costs nothing. One of them, the lookout, naps
-instead, and wakes the others when the gate has stood still for longer than one of them will wait.
+Waiters sleep until they are admitted, so a long queue uses no CPU. One waiter, the monitor, wakes at short intervals to
+check for a stall, which is a period in which no slot is released. During a stall it reclaims slots that are held but
+not in use, and wakes the waiters whose stall timeout has expired.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
+import operator
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,33 +19,33 @@ from .._wire import clock
 from .._wire.io import IO
 from .wakeup import Wakeup, wakeup_for
 
-_NAP = 0.05  # seconds
-_STUCK = 0.25  # the seconds of standing still after which places that are not in use are taken back
+_CHECK_INTERVAL = 0.05  # seconds
+_RECLAIM_AFTER = 0.25  # seconds of stall after which slots that are not in use are reclaimed
 
 _arrivals = itertools.count()
 
 
 @dataclass(eq=False, slots=True)
 class Permit:
-    """One call's right to be past a gate, which it has from `enter` to `release`."""
+    """One call's claim to a slot in a gate, held from `enter` until `release`."""
 
-    rank: tuple[float, ...]  # the lowest goes first
-    leaves_spare: bool = False  # it does not take the gate's last place while others wait too
-    is_idle: bool = False  # its holder is busy elsewhere, so a gate that is stuck may take it back
+    rank: tuple[float, ...]  # the lowest rank is admitted first
+    leaves_spare: bool = False  # if true, it does not take the last free slot while others are also waiting
+    is_idle: bool = False  # the holder is not using the slot yet, so a stalled gate may reclaim it
     origin: str | None = None
-    gate: Gate | None = None  # the one that it last went to
-    wakeup: Wakeup | None = None  # of its holder, if that had to queue
+    gate: Gate | None = None  # the gate that it most recently tried to enter
+    wakeup: Wakeup | None = None  # set if the holder had to queue
     is_held: bool = False
     is_taken_back: bool = False
 
     def release(self) -> None:
-        """May be called more than once, from any thread, and by the garbage collector."""
+        """Release the slot. This is safe to call repeatedly, from any thread, and from a finalizer."""
         if self.gate is not None:
             self.gate.release(self)
 
-    def take_back(self) -> None:
-        """Release it, unless it is in use."""
-        if self.is_idle or (self.wakeup is not None and not self.wakeup.is_heard()):
+    def reclaim(self) -> None:
+        """Release the slot if its holder is idle or can no longer run."""
+        if self.is_idle or (self.wakeup is not None and not self.wakeup.is_alive()):
             self.is_taken_back = True
             self.release()
 
@@ -53,13 +55,12 @@ class _Waiter:
     order: tuple[float, ...]
     permit: Permit
     wakeup: Wakeup
-    patience: float
-    since: float  # on the gate's count of naps
-    is_let_in: bool = False
+    stall_timeout: float
+    since: float  # when the wait began, measured by the gate's `_monitored_for`
+    is_admitted: bool = False
 
 
-def _order_of(waiter: _Waiter) -> tuple[float, ...]:
-    return waiter.order
+_order_of = operator.attrgetter("order")
 
 
 class Gate:
@@ -67,22 +68,22 @@ class Gate:
         self.size = size
         self.held: set[Permit] = set()
         self.waiters: list[_Waiter] = []
-        # Time is counted in the seconds that lookouts have napped. A clock would also count the
-        # time for which the event loop was blocked, when nothing could have moved.
-        self._napped = 0.0
-        self._still = 0.0  # since a permit came back
-        self._has_moved = False  # during this nap
-        self._least_patience = math.inf  # of those who came since the queue was last empty
-        self._lookout: _Waiter | None = None
+        # Time is measured as the total of the monitor's sleeps. A real clock would include periods in which the
+        # event loop was blocked, when no slot could have been released.
+        self._monitored_for = 0.0
+        self._stalled_for = 0.0  # seconds since a slot was last released
+        self._has_released = False  # during the monitor's current sleep
+        self._shortest_timeout = math.inf  # among all waiters since the queue was last empty
+        self._monitor: _Waiter | None = None
         self._lock = threading.Lock()
-        self._is_due = False
+        self._needs_admit = False
 
     def try_enter(self, permit: Permit) -> bool:
-        """Give the permit if that takes no waiting."""
+        """Take a slot if one is free now, and return whether one was taken."""
         with self._lock:
             if is_free := not self.waiters and self._has_room(permit):
                 self._hold(permit)
-        if self._is_due:
+        if self._needs_admit:
             self._admit()
         return is_free
 
@@ -92,48 +93,50 @@ class Gate:
         permit: Permit,
         deadline: float,
         *,
-        patience: float = math.inf,
+        stall_timeout: float = math.inf,
         waited: float = 0,
-        is_off: Callable[[], bool] = bool,
+        should_stop: Callable[[], bool] = bool,
     ) -> bool:
-        """Queue, and return whether the permit was given.
+        """Wait for a slot, and return whether the waiter was admitted.
 
-        The wait ends without one at the deadline, when `is_off()` after a `rouse`, or when the gate has
-        stood still for `patience` seconds of it. `waited` is the part of that already spent in another queue.
+        The wait fails at the deadline, when `should_stop()` is true after `wake_all`, or when the gate has been
+        stalled for `stall_timeout` seconds. `waited` is time already spent in another queue, which counts as waiting.
         """
         permit.wakeup = wakeup_for(io)
-        waiter = _Waiter((*permit.rank, next(_arrivals)), permit, permit.wakeup, patience, self._napped - waited)
+        waiter = _Waiter(
+            (*permit.rank, next(_arrivals)), permit, permit.wakeup, stall_timeout, self._monitored_for - waited
+        )
         try:
             with self._lock:
-                self._least_patience = min(patience, self._least_patience if self.waiters else math.inf)
+                self._shortest_timeout = min(stall_timeout, self._shortest_timeout if self.waiters else math.inf)
                 bisect.insort(self.waiters, waiter, key=_order_of)
             self._admit()
-            while not (waiter.is_let_in or self._is_tired(waiter) or is_off() or io.is_closed()):
+            while not (waiter.is_admitted or self._has_timed_out(waiter) or should_stop() or io.is_closed()):
                 if (left := deadline - clock.now()) <= 0:
                     break
-                await (self._look_out(waiter, left) if self._lookout is waiter else waiter.wakeup.wait(left))
+                await (self._check_for_stall(waiter, left) if self._monitor is waiter else waiter.wakeup.wait(left))
             io.check_open()
         except BaseException:
             self._leave(waiter)
             self.release(permit)
             raise
         self._leave(waiter)
-        return waiter.is_let_in
+        return waiter.is_admitted
 
     def release(self, permit: Permit) -> None:
         if permit.is_held:
             permit.is_held = False
-            self.discount(permit)
+            self.free_slot(permit)
 
-    def discount(self, permit: Permit) -> None:
-        """Give a permit's place to the next in line."""
+    def free_slot(self, permit: Permit) -> None:
+        """Stop counting the permit against this gate, and admit the next waiter."""
         self.held.discard(permit)
-        self._still, self._has_moved = 0, True
+        self._stalled_for, self._has_released = 0, True
         if self.waiters:
             self._admit()
 
-    def rouse(self) -> None:
-        """Have each waiter look whether it still has a reason to wait."""
+    def wake_all(self) -> None:
+        """Wake every waiter, so that each checks its `should_stop` condition."""
         for waiter in self.waiters.copy():
             waiter.wakeup.set()
 
@@ -145,64 +148,67 @@ class Gate:
         permit.gate, permit.is_held, permit.is_taken_back = self, True, False
 
     def _admit(self) -> None:
-        """Fill the free places. The collector may call this while the lock is held, so it never waits for it.
+        """Admit waiters to the free slots.
 
-        Instead, whoever holds the lock calls this afterwards.
+        A finalizer may call this while its own thread holds the lock, so this never blocks on the lock. It sets
+        `_needs_admit`, and the code that holds the lock does the work afterwards.
         """
-        self._is_due = True
-        while self._is_due and self._lock.acquire(blocking=False):
+        self._needs_admit = True
+        while self._needs_admit and self._lock.acquire(blocking=False):
             try:
-                self._is_due = False
+                self._needs_admit = False
                 while self.waiters and self._has_room(self.waiters[0].permit):
-                    self._let_in(self.waiters.pop(0))
-                self._post_lookout()
+                    self._grant(self.waiters.pop(0))
+                self._choose_monitor()
             finally:
                 self._lock.release()
 
-    def _let_in(self, waiter: _Waiter) -> None:
-        if waiter.wakeup.is_heard():
+    def _grant(self, waiter: _Waiter) -> None:
+        if waiter.wakeup.is_alive():
             self._hold(waiter.permit)
-        else:  # it would keep the place for as long as its event loop stands, which may be for ever
+        else:  # a waiter whose event loop has stopped might hold the slot forever
             waiter.permit.is_taken_back = True
-        waiter.is_let_in = True
+        waiter.is_admitted = True
         waiter.wakeup.set()
 
-    def _post_lookout(self) -> None:
-        """The last in line will be here longest."""
-        if self._lookout is None or self._lookout.is_let_in or not self._lookout.wakeup.is_heard():
-            self._lookout = next((one for one in reversed(self.waiters) if one.wakeup.is_heard()), None)
-            if self._lookout is not None:
-                self._lookout.wakeup.set()
+    def _choose_monitor(self) -> None:
+        """If there is no active monitor, choose the last waiter, which will stay in the queue longest."""
+        if self._monitor is None or self._monitor.is_admitted or not self._monitor.wakeup.is_alive():
+            self._monitor = next((one for one in reversed(self.waiters) if one.wakeup.is_alive()), None)
+            if self._monitor is not None:
+                self._monitor.wakeup.set()
 
     def _leave(self, waiter: _Waiter) -> None:
-        if not waiter.is_let_in:
+        if not waiter.is_admitted:
             with self._lock:
                 index = bisect.bisect_left(self.waiters, waiter.order, key=_order_of)
                 if index < len(self.waiters) and self.waiters[index] is waiter:
                     del self.waiters[index]
-                if self._lookout is waiter:
-                    self._lookout = None
+                if self._monitor is waiter:
+                    self._monitor = None
             self._admit()
 
-    def _is_tired(self, waiter: _Waiter) -> bool:
-        return self._still > 0 and min(self._still, self._napped - waiter.since) >= waiter.patience
+    def _has_timed_out(self, waiter: _Waiter) -> bool:
+        return (
+            self._stalled_for > 0 and min(self._stalled_for, self._monitored_for - waiter.since) >= waiter.stall_timeout
+        )
 
-    async def _look_out(self, waiter: _Waiter, longest: float) -> None:
-        nap, self._has_moved = max(min(_NAP, longest, self._least_patience / 4), 0.001), False
-        if await waiter.wakeup.wait(nap):
+    async def _check_for_stall(self, waiter: _Waiter, longest: float) -> None:
+        interval, self._has_released = max(min(_CHECK_INTERVAL, longest, self._shortest_timeout / 4), 0.001), False
+        if await waiter.wakeup.wait(interval):
             return
-        self._napped += nap
-        if not self._has_moved:
-            self._still += nap
-        if self._still >= min(_STUCK, self._least_patience / 2):
-            self._unstick()
-        if self._still >= self._least_patience:
-            for tired in filter(self._is_tired, self.waiters.copy()):
-                tired.wakeup.set()
+        self._monitored_for += interval
+        if not self._has_released:
+            self._stalled_for += interval
+        if self._stalled_for >= min(_RECLAIM_AFTER, self._shortest_timeout / 2):
+            self._reclaim_slots()
+        if self._stalled_for >= self._shortest_timeout:
+            for expired in filter(self._has_timed_out, self.waiters.copy()):
+                expired.wakeup.set()
 
-    def _unstick(self) -> None:
+    def _reclaim_slots(self) -> None:
         for permit in self.held.copy():
-            permit.take_back()
+            permit.reclaim()
         with self._lock:
             if len(self.waiters) == 1:
                 self.waiters[0].permit.leaves_spare = False

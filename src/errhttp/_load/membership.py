@@ -1,4 +1,4 @@
-"""One request's part in pacing: it joins its queue, waits for its turns, and says how they went."""
+"""One request's use of pacing: it joins a queue, waits for its time to send, and reports the result."""
 
 from __future__ import annotations
 
@@ -19,16 +19,16 @@ from .state import LoadState, PacedQueue
 
 
 def account_of(request: httpx.Request) -> str:
-    """A digest of the origin and the credentials, which is the same in every process."""
+    """Return a hash of the origin and the credentials. Every process computes the same value."""
     headers = {name: value for name, value in request.headers.items() if is_credential(name)}
     if len(headers) > 1:
-        headers.pop("cookie", None)  # beside a key, cookies only churn
+        headers.pop("cookie", None)  # cookies change often, so ignore them if there is another credential
     parts = origin_of(request.url), sorted(headers.items()), credential_params(request.url)
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
 
 def endpoint_of(request: httpx.Request) -> str:
-    """The path without its ids, so that /users/1 and /users/2 are one endpoint."""
+    """Return the path with its IDs replaced, so that /users/1 and /users/2 count as one endpoint."""
     return "/".join("*" if any(map(str.isdigit, part)) else part for part in request.url.path.split("/"))
 
 
@@ -41,8 +41,8 @@ class Membership:
     def __init__(self, load: LoadState, io: IO, request: httpx.Request) -> None:
         self._load, self._io, self._request = load, io, request
         self._queue: PacedQueue | None = None
-        self._at_front: Permit | None = None
-        self._round: int | None = None  # in which it had its last turn
+        self._permit: Permit | None = None
+        self._round: int | None = None  # the pacing round in which the last attempt was sent
         self._joined_at = 0.0
         self._refused_at: float | None = None
 
@@ -57,29 +57,32 @@ class Membership:
         return self._queue
 
     def must_queue(self) -> bool:
-        """A call that has had no company keeps to its own schedule."""
+        """Whether the call must wait in the queue. A call that has always been alone in it just uses its backoff."""
         queue = self._join()
-        if queue is None or not (queue.had_company or self._load.store.is_shared):
+        if queue is None or not (queue.had_multiple_calls or self._load.store.is_shared):
             return False
         return queue.record.value.is_paced or pacing.delay(queue.record.value, queue.record.now()) > 0
 
     async def catch_up(self) -> None:
-        """Hear what the rest of a fleet has learnt while this call slept."""
+        """Fetch the pacing state that other processes have stored while this call slept."""
         if self._queue is not None:
             await self._load.store.ask(self._io, self._queue.record, lambda pace, now: (pace, None))
 
     async def wait_turn(self, deadline: float, tries: int, patience: float, *, is_nested: bool) -> Turn:
-        """Wait in line, and stay at the front until `step_aside`, so that calls cannot bunch up further on.
+        """Wait until this call may be sent.
 
-        It is hopeless once nothing has got through for `patience` seconds, and for `tries` of the server's waits.
+        The call stays at the front of the queue until `step_aside`, so that paced calls cannot accumulate in the
+        admission queue and then leave together. The result is "hopeless" if every call has been refused for `patience`
+        seconds, and also for `tries` times the longest wait that the server asked for.
         """
         queue, store = self._queue, self._load.store
         assert queue is not None
-        line = queue.nested_line if is_nested else queue.line
-        self._at_front = Permit(rank=(self._refused_at is None,))  # a retry's deadline is running
-        if not await line.enter(self._io, self._at_front, deadline):
+        gate = queue.nested_gate if is_nested else queue.gate
+        # Retries go first, because their deadline is already running.
+        self._permit = Permit(rank=(self._refused_at is None,))
+        if not await gate.enter(self._io, self._permit, deadline):
             return "deadline"
-        while not self._is_hopeless(queue, max(patience, tries * queue.record.value.asked)):
+        while not self._should_give_up(queue, max(patience, tries * queue.record.value.longest_wait)):
             left = await store.ask(self._io, queue.record, pacing.take_turn)
             if not left:
                 self._round = queue.record.value.round
@@ -87,36 +90,36 @@ class Membership:
             if clock.now() + left > deadline:
                 return "deadline"
             queue.needed_at = clock.now() + left
-            # Processes race for each turn, and the one nearest to Redis must not always win.
+            # Add jitter when processes compete, so that the one closest to Redis does not always win.
             await self._io.sleep(left + store.is_shared * _random.uniform(0, 0.1 / queue.record.value.rate))
         return "hopeless"
 
     @property
     def silence(self) -> float:
-        """For how long this call has seen nothing but refusals."""
+        """The seconds for which the queue has had only refusals, counted from when this call joined at the earliest."""
         if self._queue is None:
             return 0
         record = self._queue.record
         return record.value.refused_at - max(record.value.accepted_at, self._joined_at + record.ahead)
 
-    def _is_hopeless(self, queue: PacedQueue, patience: float) -> bool:
-        if self.silence < patience:
+    def _should_give_up(self, queue: PacedQueue, give_up_after: float) -> bool:
+        if self.silence < give_up_after:
             return False
-        # A success may take far longer than a refusal, so a request that is still out may be getting through.
-        host, before = self._request.url.raw_host, clock.now() - 2 * pacing.VAGUE_WAIT
+        # A success can take much longer than a refusal, so keep waiting while a slow request is still in flight.
+        host, before = self._request.url.raw_host, clock.now() - 2 * pacing.MIN_RETRY_AFTER
         slow = (one for one, at in self._load.in_flight.copy().items() if at < before and one.url.raw_host == host)
         return not any(endpoint_of(one) in queue.endpoints for one in slow)
 
     def step_aside(self) -> None:
-        if self._at_front is not None:
-            self._at_front.release()
+        if self._permit is not None:
+            self._permit.release()
 
     async def accepted(self) -> None:
         if (queue := self._join()) is not None:
             await self._load.store.tell(self._io, queue.record, pacing.accept)
 
     async def refused(self, wait: float | None, *, is_limit: bool) -> bool:
-        """Return whether this call is refused again while others get through."""
+        """Record a refusal. Return true if this call was refused before, and other calls succeeded recently."""
         if self._queue is None:
             self._joined_at = clock.now()
         if self._queue is None or self._refused_at is None:
@@ -126,8 +129,8 @@ class Membership:
         step = functools.partial(pacing.refuse, sent_in=self._round, wait=wait, is_limit=is_limit)
         self._round = None
         await self._load.store.ask(self._io, queue.record, step)
-        lately = min(earlier or 0, clock.now() - pacing.VAGUE_WAIT)
-        return earlier is not None and queue.record.value.accepted_at - queue.record.ahead > lately
+        recently = min(earlier or 0, clock.now() - pacing.MIN_RETRY_AFTER)
+        return earlier is not None and queue.record.value.accepted_at - queue.record.ahead > recently
 
     def leave(self) -> None:
         if self._queue is not None:

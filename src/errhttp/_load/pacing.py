@@ -1,7 +1,12 @@
-"""The pacing rule, as pure functions of a `Pace` and the time. Rates are in calls a second.
+"""Pacing: find the request rate that a server accepts, and send requests at that rate.
 
-It is TCP's congestion control (RFC 5681), with a rate for a window and a refusal for a loss: slow
-start, then additive increase and multiplicative decrease. Calls are spaced by GCRA, with no burst.
+The algorithm is TCP's congestion control (RFC 5681), with a rate in place of the window and a refusal (a rate limit
+or load shedding) in place of a lost packet. Pacing starts when refusals outnumber successes by `REFUSAL_THRESHOLD`.
+In slow start, each success raises the rate quickly, until refusals reach the threshold again. From then on a success
+raises the rate slowly, and a refusal cuts it by a constant factor. Requests are evenly spaced, with no burst (GCRA).
+
+Each function here is pure: it takes a `Pace` and the time, so the same code works in memory and with Redis. Rates are
+in calls per second. `membership.py` does the waiting.
 """
 
 from __future__ import annotations
@@ -9,30 +14,30 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-STRIKES = 6  # the lead of refusals over successes that shows a limit, and not chance
-FIRST_RATE = 10.0  # as TCP's first window is ten segments (RFC 6928)
-SLOW_START = 3.0  # what a success adds to the rate until the limit is found
-INCREASE = 0.2  # what it adds from then on, for each `period` since the last cut
-DECREASE = 0.8  # what a cut leaves of the rate
-UNLIMITED = 2000.0  # more than sleeping can space
-VAGUE_WAIT = 1.0  # the least that Retry-After can say, so the limit may lift sooner
+REFUSAL_THRESHOLD = 6  # refusals must outnumber successes by this many to indicate a limit
+FIRST_RATE = 10.0  # modelled on TCP's initial window of ten segments (RFC 6928)
+SLOW_START = 3.0  # added to the rate by each success, until the limit is found
+INCREASE = 0.2  # added by each success after that, multiplied by the periods since the last cut
+DECREASE = 0.8  # a cut multiplies the rate by this
+UNLIMITED = 2000.0  # pacing ends above this rate, because sleeps cannot be that short
+MIN_RETRY_AFTER = 1.0  # the shortest wait that Retry-After can express; the limit may end sooner
 
 
 @dataclass(frozen=True)
 class Pace:
     rate: float = math.inf
     is_limit_found: bool = False
-    strikes: int = 0
-    strikes_allowed: int = STRIKES
+    excess_refusals: int = 0
+    refusal_threshold: int = REFUSAL_THRESHOLD
     next_at: float = -math.inf  # GCRA's theoretical arrival time
     not_before: float = -math.inf
-    round: int = 0  # ends with a change of course; the later refusals of its calls are old news
+    round: int = 0  # increases at each start, cut or probe; refusals of earlier rounds do not cut the rate
     cut_at: float = -math.inf
-    accepted: int = 0  # since then
-    best: float = 0.0  # the highest rate at which calls were accepted, from one cut to the next
+    accepted: int = 0  # successes since `cut_at`
+    best_rate: float = 0.0  # the highest rate of successes measured between two cuts
     accepted_at: float = -math.inf
     refused_at: float = -math.inf
-    asked: float = 0.0  # the longest wait that the server has asked for
+    longest_wait: float = 0.0  # the longest wait that the server has asked for
 
     @property
     def is_paced(self) -> bool:
@@ -40,8 +45,8 @@ class Pace:
 
     @property
     def period(self) -> float:
-        """The span over which the limit seems to count."""
-        return max(self.asked, VAGUE_WAIT)
+        """The estimated length of the server's rate-limit window, in seconds."""
+        return max(self.longest_wait, MIN_RETRY_AFTER)
 
     @property
     def busy_until(self) -> float:
@@ -49,23 +54,26 @@ class Pace:
 
 
 def delay(pace: Pace, now: float) -> float:
-    """The seconds until the next call may go. While refusals look like chance, a wait binds only the call told it."""
-    is_chance = not pace.is_limit_found and pace.accepted > 0 and pace.strikes < pace.strikes_allowed / 2
-    return max(pace.next_at, now if is_chance else pace.not_before, now) - now
+    """Return the seconds until the next call may be sent.
+
+    While refusals are only sporadic, a Retry-After delays just the call that received it.
+    """
+    is_sporadic = not pace.is_limit_found and pace.accepted > 0 and pace.excess_refusals < pace.refusal_threshold / 2
+    return max(pace.next_at, now if is_sporadic else pace.not_before, now) - now
 
 
 def take_turn(pace: Pace, now: float) -> tuple[Pace, float]:
-    """Let a call go, with a delay of 0, or say how long it has to wait."""
+    """Reserve the next send time and return 0 if it is due. Otherwise return the seconds left to wait."""
     if (left := delay(pace, now)) > 1e-6:
         return pace, left
     return (replace(pace, next_at=now + 1 / pace.rate) if pace.is_paced else pace), 0
 
 
 def accept(pace: Pace, now: float) -> tuple[Pace, None]:
-    """Take in a success."""
-    pace = replace(pace, strikes=max(0, pace.strikes - 1), accepted=pace.accepted + 1, accepted_at=now)
+    """Record a success, and raise the rate."""
+    pace = replace(pace, excess_refusals=max(0, pace.excess_refusals - 1), accepted=pace.accepted + 1, accepted_at=now)
     step = SLOW_START
-    if pace.is_limit_found:  # a low rate grows in proportion, or else one step could double it
+    if pace.is_limit_found:  # the step is scaled down at low rates, where a full step could double the rate
         step = INCREASE * (now - pace.cut_at) / pace.period * min(1, pace.rate / FIRST_RATE)
     if pace.rate + step > UNLIMITED:
         return replace(pace, rate=math.inf, is_limit_found=False), None
@@ -73,40 +81,48 @@ def accept(pace: Pace, now: float) -> tuple[Pace, None]:
 
 
 def refuse(pace: Pace, now: float, *, sent_in: int | None, wait: float | None, is_limit: bool) -> tuple[Pace, None]:
-    """Take in the refusal of a call that was `sent_in` a round, and is asked to `wait`.
+    """Record a refusal. `sent_in` is the round in which the call was sent, and `wait` is the wait that was asked for.
 
-    Unless the server says that it `is_limit`, it may be an outage, which only a recent success rules out.
+    `is_limit` is true if the server reported a rate limit. Any other refusal could be an outage, so it starts pacing
+    only if a call succeeded recently.
     """
-    pace = replace(pace, refused_at=now, asked=max(pace.asked, wait or 0))
-    binds_all = wait != VAGUE_WAIT if pace.is_paced else is_limit
-    if wait and binds_all:
+    pace = replace(pace, refused_at=now, longest_wait=max(pace.longest_wait, wait or 0))
+    applies_to_all = wait != MIN_RETRY_AFTER if pace.is_paced else is_limit
+    if wait and applies_to_all:
         pace = replace(pace, not_before=max(pace.not_before, now + wait))
     if pace.is_paced and sent_in != pace.round:
         return pace, None
-    pace = replace(pace, strikes=min(pace.strikes + 1, pace.strikes_allowed))
-    if not pace.is_limit_found and pace.strikes < pace.strikes_allowed:
+    pace = replace(pace, excess_refusals=min(pace.excess_refusals + 1, pace.refusal_threshold))
+    if not pace.is_limit_found and pace.excess_refusals < pace.refusal_threshold:
         return pace, None
     if pace.is_paced:
         return (_cut(pace, now) if pace.accepted else _probe(pace, now)), None
-    return (_start(pace, now, FIRST_RATE) if is_limit or now - pace.accepted_at < VAGUE_WAIT else pace), None
+    return (_start(pace, now, FIRST_RATE) if is_limit or now - pace.accepted_at < MIN_RETRY_AFTER else pace), None
 
 
 def _start(pace: Pace, now: float, rate: float) -> Pace:
     return replace(
-        pace, rate=rate, is_limit_found=False, strikes=0, round=pace.round + 1, cut_at=now, accepted=0, best=0
+        pace,
+        rate=rate,
+        is_limit_found=False,
+        excess_refusals=0,
+        round=pace.round + 1,
+        cut_at=now,
+        accepted=0,
+        best_rate=0,
     )
 
 
 def _probe(pace: Pace, now: float) -> Pace:
-    """A window that is still shut says nothing of the rate. Try it at doubling intervals, of up to a second."""
-    return replace(pace, round=pace.round + 1, next_at=max(pace.next_at, now + min(now - pace.cut_at, VAGUE_WAIT)))
+    """Keep the rate while nothing succeeds, and probe the server at doubling intervals of up to a second."""
+    return replace(pace, round=pace.round + 1, next_at=max(pace.next_at, now + min(now - pace.cut_at, MIN_RETRY_AFTER)))
 
 
 def _cut(pace: Pace, now: float) -> Pace:
-    """A rate that was never reached is no guide, so the cut is from at most twice what got through."""
+    """Reduce the rate. The allowed rate may never have been reached, so start from at most twice the measured one."""
     seen = pace.accepted / max(now - pace.cut_at, 1 / pace.rate)
     rate = DECREASE * min(pace.rate, 2 * seen)
-    if rate < pace.best / 2:  # slowing down has not helped, so begin again, and ask for more proof of a limit
-        return _start(replace(pace, strikes_allowed=2 * STRIKES), now, pace.best)
-    best, rate = max(pace.best, seen), max(rate, DECREASE / pace.period)
-    return replace(pace, rate=rate, is_limit_found=True, round=pace.round + 1, cut_at=now, accepted=0, best=best)
+    if rate < pace.best_rate / 2:  # slowing down has not helped, so restart with a higher threshold
+        return _start(replace(pace, refusal_threshold=2 * REFUSAL_THRESHOLD), now, pace.best_rate)
+    best, rate = max(pace.best_rate, seen), max(rate, DECREASE / pace.period)
+    return replace(pace, rate=rate, is_limit_found=True, round=pace.round + 1, cut_at=now, accepted=0, best_rate=best)

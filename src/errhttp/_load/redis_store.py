@@ -1,8 +1,11 @@
-"""Keep the records in Redis, so that a fleet shares them.
+"""Keep the budget and pacing records in Redis, so that several processes share them.
 
-The rules run here as they do in memory, on the stored record and Redis's time, and the result is
-stored only if nobody has changed the record meanwhile. A thread of our own does the talking, so no
-event loop is blocked, no call waits long, and steps that are due together take one round trip.
+An update reads the record and Redis's time, applies the same pure function as the in-memory store, and writes the
+result with compare-and-swap. A background thread sends the commands. This keeps event loops unblocked, lets a call stop
+waiting when Redis is slow, and combines the pending updates of a record into one write. While Redis is unavailable,
+updates are applied to the process's own copy.
+
+The field names of `Budget` and `Pace` are the stored format. Change `PREFIX` whenever they change.
 """
 
 from __future__ import annotations
@@ -25,13 +28,18 @@ from typing import Any, Generic, Protocol
 from .._wire import clock
 from .._wire.io import IO
 from .store import Record, S, Step, Store, T
-from .wakeup import asyncio_loop, wakeup_for
+from .wakeup import wakeup_for
 
-PREFIX = "errhttp:v1:"
-TIMEOUT = 0.5  # the seconds after which Redis counts as down
-_LONGEST_LIFE = 86400.0  # of a key, in seconds
+PREFIX = "errhttp:v2:"
+TIMEOUT = 0.5  # seconds without a reply after which Redis counts as down
+_MAX_TTL = 86400.0  # seconds
+_EXTRA_TTL = 30.0  # seconds for which a record is kept after it stops having any effect
+_PROBE_INTERVAL = 1.0  # seconds between connection checks while Redis is down
+_IDLE_TIMEOUT = 1.0  # seconds without work after which the thread exits
 
-# Store ARGV[2] for ARGV[3] ms if the key holds ARGV[1]. Answer with the time and with what it held.
+_log = logging.getLogger("errhttp")
+
+# If the key holds ARGV[1], set it to ARGV[2] with a TTL of ARGV[3] ms. Return Redis's time and the previous value.
 _SWAP = """
 local held = redis.call('GET', KEYS[1]) or ''
 if held == ARGV[1] and ARGV[2] ~= '' then redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
@@ -41,7 +49,7 @@ return {time[1], time[2], held}
 
 
 class Redis(Protocol):
-    """What is needed of a redis-py client."""
+    """The part of a redis-py client that errhttp uses."""
 
     def execute_command(self, *args: Any, **options: Any) -> Any: ...
 
@@ -51,19 +59,19 @@ class NeedsAsyncio(Exception):
 
 
 class LoopEnded(Exception):
-    """The event loop that an async Redis client was to run on has stopped, and its calls with it."""
+    """The event loop of an async Redis client has stopped, so the command cannot complete."""
 
 
 class RedisLink:
-    """Blocks, so it is for a thread of its own. An async client runs on `loop`, where its connections belong."""
+    """Sends commands and blocks for the reply. An async client's commands run on `loop`, which owns its connections."""
 
     def __init__(self, redis: Redis) -> None:
         self.loop: asyncio.AbstractEventLoop | None = None
         self._redis, self.is_async = redis, inspect.iscoroutinefunction(redis.execute_command)
 
-    def swap(self, name: str, expected: str = "", new: str = "", lasts: float = 0) -> tuple[float, str]:
-        """Store `new` for `lasts` seconds if the key holds what is `expected`. Return the time, and what it held."""
-        command = "EVAL", _SWAP, 1, PREFIX + name, expected, new, math.ceil(min(lasts, _LONGEST_LIFE) * 1000)
+    def swap(self, name: str, expected: str = "", new: str = "", ttl: float = 0) -> tuple[float, str]:
+        """Store `new` for `ttl` seconds if the key holds `expected`. Return Redis's time and the previous value."""
+        command = "EVAL", _SWAP, 1, PREFIX + name, expected, new, math.ceil(min(ttl, _MAX_TTL) * 1000)
         seconds, micros, held = self._on_loop(command) if self.is_async else self._redis.execute_command(*command)
         skipped = clock.now() - time.monotonic()  # 0, except under a test's fake clock
         text = held.decode(errors="replace") if isinstance(held, bytes) else held
@@ -75,10 +83,11 @@ class RedisLink:
             raise NeedsAsyncio
         done: concurrent.futures.Future[asyncio.Task[Any]] = concurrent.futures.Future()
 
-        def start() -> None:  # the coroutine is made here, so that none is left unawaited if the loop stops first
+        # Create the coroutine on the loop, so that it is not left unawaited if the loop stops first.
+        def start() -> None:
             loop.create_task(self._redis.execute_command(*command)).add_done_callback(done.set_result)
 
-        with contextlib.suppress(RuntimeError):  # it is closed
+        with contextlib.suppress(RuntimeError):  # the loop is closed
             loop.call_soon_threadsafe(start)
         while loop.is_running() and not done.done():
             concurrent.futures.wait([done], TIMEOUT / 10)
@@ -87,19 +96,12 @@ class RedisLink:
         return done.result().result()
 
 
-_PROBE_EVERY = 1.0  # the seconds between tries while Redis is down
-_KEPT_FOR = 30.0  # the seconds for which a record outlives its last effect
-_IDLE = 1.0  # the seconds without work after which the thread ends
-
-_log = logging.getLogger("errhttp")
-
-
 @dataclasses.dataclass
 class _Task(Generic[S, T]):
     record: Record[S]
     step: Step[S, T]
     on_end: Callable[[], object] = bool
-    answers: list[T] = dataclasses.field(default_factory=list)  # one, if Redis has taken the step
+    results: list[T] = dataclasses.field(default_factory=list)  # has one item once Redis has applied the step
     has_ended: bool = False
 
     def end(self) -> None:
@@ -119,27 +121,28 @@ class RedisStore(Store):
         wakeup, worker = wakeup_for(io), self._own_worker()
         task = _Task(record, step, wakeup.set)
         if worker.submit(task):
-            # It may be our own event loop that is slow, so the thread's time is what counts.
+            # Use the thread's measure of how long Redis takes, because the delay may be in our own event loop.
             while not task.has_ended and worker.is_up():
                 await wakeup.wait(TIMEOUT / 5)
-        return task.answers[0] if task.answers else self.apply(record, step)
+        return task.results[0] if task.results else self.apply(record, step)
 
     async def tell(self, io: IO, record: Record[S], step: Step[S, None]) -> None:
         worker = self._own_worker()
-        if worker.link.is_async:  # a command that outlived its call could reopen a client that the user has closed
+        # Wait for an async client, because a command that ran after the call could reopen it once it is closed.
+        if worker.link.is_async:
             await self.ask(io, record, step)
         elif not worker.submit(_Task(record, step)):
             self.apply(record, step)
 
     def _own_worker(self) -> _Worker:
-        """A forked process has its parent's locks and none of its threads, so it begins anew."""
+        """Return this process's worker. A forked child needs a new one, because it inherits locks but not threads."""
         if self._worker.pid != os.getpid():
             self._worker = _Worker(RedisLink(self._redis))
         return self._worker
 
 
 class _Worker:
-    """One process's tasks for Redis, and the thread that runs while there are any."""
+    """One process's pending Redis updates, and the thread that runs while there are any."""
 
     def __init__(self, link: RedisLink) -> None:
         self.pid = os.getpid()
@@ -156,13 +159,13 @@ class _Worker:
         return self._down_since is None
 
     def submit(self, task: _Task[S, T]) -> bool:
-        """Hand a task to the thread, unless Redis is down: the thread then looks whether it still is."""
-        self.link.loop, is_up = asyncio_loop(), self.is_up()
+        """Queue a task and return true. If Redis is down, return false, and start a connection check if one is due."""
+        self.link.loop, is_up = clock.asyncio_loop(), self.is_up()
         with self._changed:
-            if not self._is_running and (is_up or time.monotonic() - (self._down_since or 0) > _PROBE_EVERY):
+            if not self._is_running and (is_up or time.monotonic() - (self._down_since or 0) > _PROBE_INTERVAL):
                 try:
                     threading.Thread(target=self._work, name="errhttp-redis", daemon=True).start()
-                except RuntimeError:  # the interpreter is shutting down, or has no more threads
+                except RuntimeError:  # the interpreter is shutting down, or cannot start more threads
                     return False
                 self._is_running = True
             if is_up:
@@ -178,37 +181,38 @@ class _Worker:
 
     def _work(self) -> None:
         if self._down_since is not None:
-            self._attempt(self._probe)
+            self._run_guarded(self._probe)
         while tasks := self._next_tasks():
             by_name = defaultdict(list)
             for task in tasks:
                 by_name[task.record.name].append(task)
             for same in by_name.values():
                 if self._down_since is None:
-                    self._attempt(self._commit, same)
+                    self._run_guarded(self._commit, same)
                 for task in same:
                     task.end()
 
     def _next_tasks(self) -> list[_Task[Any, Any]]:
         with self._changed:
             if not self._tasks and self._down_since is None:
-                self._changed.wait(_IDLE)
+                self._changed.wait(_IDLE_TIMEOUT)
             tasks, self._tasks = self._tasks, []
             self._is_running = bool(tasks)
             return tasks
 
-    def _attempt(self, action: Callable[..., None], *args: object) -> None:
+    def _run_guarded(self, action: Callable[..., None], *args: object) -> None:
         self._busy_since = time.monotonic()
         try:
             with contextlib.suppress(LoopEnded):
                 action(*args)
         except Exception as exc:
-            self._fall_back(type(exc).__name__)  # its text may hold the server's address or a user name
+            self._fall_back(type(exc).__name__)  # the message may contain the server's address or a user name
         finally:
             self._busy_since = math.inf
 
     def _probe(self) -> None:
-        self.link.swap("probe", "", "1", 1)  # a write, which a replica or a full server refuses
+        # Probe with a write, because a replica or a full server still accepts reads.
+        self.link.swap("probe", "", "1", 1)
         if time.monotonic() - self._busy_since > TIMEOUT / 2:
             raise TimeoutError
         self._busy_since, self._down_since = math.inf, None
@@ -220,23 +224,23 @@ class _Worker:
         while self.is_up():
             ahead = now - clock.now()
             value = before = _decoded(held, record)
-            answers = []
+            results = []
             for task in tasks:
-                value, answer = task.step(value, now)
-                answers.append(answer)
+                value, result = task.step(value, now)
+                results.append(result)
             if value != before:
-                expected, lasts = held, max(value.busy_until - now, 0) + _KEPT_FOR
-                now, held = self.link.swap(record.name, expected, json.dumps(vars(value)), lasts)
+                expected, ttl = held, max(value.busy_until - now, 0) + _EXTRA_TTL
+                now, held = self.link.swap(record.name, expected, json.dumps(vars(value)), ttl)
                 if held != expected:
                     continue
-            for task, answer in zip(tasks, answers, strict=True):
+            for task, result in zip(tasks, results, strict=True):
                 task.record.ahead, task.record.value = ahead, value
-                task.answers.append(answer)
+                task.results.append(result)
             return
 
 
 def _decoded(held: str, record: Record[S]) -> S:
-    """The stored value. Where Redis has lost it, that is the one last seen there."""
+    """Parse the stored value. If it is missing or invalid, use the value last read from Redis, or the default."""
     blank = type(record.value)()
     with contextlib.suppress(ValueError, TypeError):
         fields = json.loads(held)

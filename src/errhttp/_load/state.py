@@ -1,4 +1,4 @@
-"""What one client knows of the origins that are failing. While none is, it holds nothing."""
+"""One client's retry budgets and paced queues. Both are empty while no origin is failing."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ from .gate import Gate
 from .pacing import Pace
 from .store import Record, Store
 
-MAX_KEPT = 1024  # origins, queues, and endpoints of a queue
-_LINGER = 10.0  # the seconds for which new calls go on being paced, after a call last had to wait
+MAX_KEPT = 1024  # the limit on origins, on queues, and on the endpoints of each queue
+_KEEP_PACING_FOR = 10.0  # seconds for which new calls are still paced after a call last had to wait
 
 
 @dataclass
 class OriginBudget:
-    """The client's own budget for an origin, which it has even when it shares one too."""
+    """The client's local budget for an origin. It applies in addition to any budget shared through Redis."""
 
     record: Record[Budget]
     callers: int = 0
@@ -35,21 +35,22 @@ class OriginBudget:
 
 @dataclass
 class PacedQueue:
-    """The calls to one origin with one credential, once one of them has been refused."""
+    """The calls that use one origin and credential. The queue is created when one of them is refused."""
 
     record: Record[Pace]
-    endpoints: set[str] = field(default_factory=set)  # those that were refused
+    endpoints: set[str] = field(default_factory=set)  # the endpoints that have been refused
     members: int = 0
-    refused: int = 0  # of the members
-    had_company: bool = False
+    refused: int = 0  # how many of the members have been refused
+    had_multiple_calls: bool = False
     needed_at: float = -math.inf  # when a call was last refused or had to wait
-    # The first in line asks for turns. Nested calls have their own line, since it may be waiting for them to end.
-    line: Gate = field(default_factory=lambda: Gate(1))
-    nested_line: Gate = field(default_factory=lambda: Gate(1))
+    # Only the call that holds the gate asks for a send time. Nested calls have a separate gate, because the holder of
+    # the main one may be waiting for them to finish.
+    gate: Gate = field(default_factory=lambda: Gate(1))
+    nested_gate: Gate = field(default_factory=lambda: Gate(1))
 
     @property
-    def is_in_force(self) -> bool:
-        return self.refused > 0 or (self.record.value.is_paced and clock.now() - self.needed_at < _LINGER)
+    def is_active(self) -> bool:
+        return self.refused > 0 or (self.record.value.is_paced and clock.now() - self.needed_at < _KEEP_PACING_FOR)
 
 
 class LoadState:
@@ -57,9 +58,9 @@ class LoadState:
         self.store = store
         self.budgets: OrderedDict[str, OriginBudget] = OrderedDict()
         self.queues: OrderedDict[str, PacedQueue] = OrderedDict()
-        self.in_flight: dict[httpx.Request, float] = {}  # with when each was sent
+        self.in_flight: dict[httpx.Request, float] = {}  # the time at which each request was sent
         self._id = random.SystemRandom().getrandbits(48)
-        self._lock = threading.RLock()  # the collector may end a call while this is held
+        self._lock = threading.RLock()  # reentrant, because a finalizer may end a call while the lock is held
 
     def join_budget(self, origin: str) -> OriginBudget:
         with self._lock:
@@ -71,7 +72,7 @@ class LoadState:
             return own
 
     async def spend(self, io: IO, own: OriginBudget, account: str) -> bool:
-        step = functools.partial(budget.spend, asker=self._id + os.getpid(), is_only_call=own.callers == 1)
+        step = functools.partial(budget.spend, client_id=self._id + os.getpid(), is_only_call=own.callers == 1)
         if not self.store.apply(own.record, step):
             return False
         return not self.store.is_shared or await self.store.ask(io, Record(f"budget:{account}", Budget()), step)
@@ -86,17 +87,17 @@ class LoadState:
             own.callers -= 1
 
     def join_queue(self, account: str, endpoint: str) -> PacedQueue | None:
-        """The queue that a new call has to take, if there is one."""
+        """Add a new call to the active queue for its account and endpoint. Return `None` if there is none."""
         with self._lock:
             queue = self.queues.get(account)
-            if queue is None or endpoint not in queue.endpoints or not queue.is_in_force:
+            if queue is None or endpoint not in queue.endpoints or not queue.is_active:
                 return None
             queue.members += 1
-            queue.had_company = True
+            queue.had_multiple_calls = True
             return queue
 
     def join_refused(self, account: str, endpoint: str, joined: PacedQueue | None) -> PacedQueue:
-        """The queue for a call that has had its first refusal."""
+        """Record a call's first refusal, and return its queue, which is created if necessary."""
         with self._lock:
             queue = joined or self.queues.get(account) or PacedQueue(Record(f"pace:{account}", Pace()))
             self.queues[account] = queue
@@ -108,27 +109,27 @@ class LoadState:
             queue.endpoints.add(endpoint)
             queue.members += joined is None
             queue.refused += 1
-            queue.had_company |= queue.members > 1
+            queue.had_multiple_calls |= queue.members > 1
             return queue
 
     def leave_queue(self, account: str, queue: PacedQueue, *, was_refused: bool) -> None:
         with self._lock:
             queue.members -= 1
             queue.refused -= was_refused
-            if self.queues.get(account) is queue and self._is_spent(queue):
+            if self.queues.get(account) is queue and self._is_unused(queue):
                 del self.queues[account]
 
-    def _is_spent(self, queue: PacedQueue) -> bool:
-        """A worker of a fleet may make one call at a time, so a shared queue outlasts its calls."""
-        return not queue.members and not (self.store.is_shared and queue.is_in_force)
+    def _is_unused(self, queue: PacedQueue) -> bool:
+        """A shared queue is kept while it is active, because a worker process may make only one call at a time."""
+        return not queue.members and not (self.store.is_shared and queue.is_active)
 
     def forget_oldest(self) -> None:
-        """Drop what has run its course, so that calls have nothing to look up once all is well."""
+        """Remove expired budgets and queues, so that calls skip these lookups once the origins have recovered."""
         with self._lock:
             while self.budgets:
                 origin, own = next(iter(self.budgets.items()))
                 if own.callers or own.record.value.busy_until > clock.now():
                     break
                 self.budgets.pop(origin, None)
-            while self.queues and self._is_spent(next(iter(self.queues.values()))):
+            while self.queues and self._is_unused(next(iter(self.queues.values()))):
                 self.queues.popitem(last=False)

@@ -1,4 +1,4 @@
-"""Where a rule's record is kept, and how a step of the rule is applied to it."""
+"""Apply updates to the budget and pacing records atomically. `redis_store.py` has the shared version."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from .pacing import Pace
 S = TypeVar("S", Budget, Pace)
 T = TypeVar("T")
 
-Step = Callable[[S, float], tuple[S, T]]  # from a record and the time, to the new record and an answer
+Step = Callable[[S, float], tuple[S, T]]  # takes a value and the time; returns the new value and a result
 
 
 @dataclass
 class Record(Generic[S]):
-    """A record's latest known `value`. Its times are by the store's clock, which is `ahead` of ours."""
+    """The latest known `value` of a record. Its times use the store's clock, which is `ahead` seconds ahead of ours."""
 
     name: str
     value: S
@@ -39,13 +39,15 @@ class Store:
         self._lock = threading.Lock()
 
     def apply(self, record: Record[S], step: Step[S, T]) -> T:
+        """Apply a step to this process's copy of the record."""
         with self._lock:
             record.value, answer = step(record.value, record.now())
         return answer
 
     async def ask(self, io: IO, record: Record[S], step: Step[S, T]) -> T:
+        """Apply a step to the stored record, and return its result."""
         return self.apply(record, step)
 
     async def tell(self, io: IO, record: Record[S], step: Step[S, None]) -> None:
-        """Apply a step that the caller need not wait for."""
+        """Apply a step to the stored record. The update may complete after this returns."""
         self.apply(record, step)

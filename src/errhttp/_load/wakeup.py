@@ -1,8 +1,7 @@
-"""Wait in real time until someone says to go on: on a thread, asyncio or trio, and woken from anywhere."""
+"""A signal that a thread, an asyncio task or a trio task can wait for in real time, and any thread can set."""
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import math
 import os
@@ -13,29 +12,30 @@ from typing import Protocol
 
 import anyio
 
+from .._wire.clock import asyncio_loop
 from .._wire.io import IO, BlockingIO
 
 
 class Wakeup(Protocol):
     def set(self) -> None:
-        """End the current wait, or else the next. Safe from any thread, and in the garbage collector."""
+        """End the current wait, or the next one if none is in progress. Safe in any thread and in a finalizer."""
 
-    def is_heard(self) -> bool:
-        """False once an event loop has stopped with the waiting task still in it, and in a forked process."""
+    def is_alive(self) -> bool:
+        """Whether the waiter can still run. It cannot if its event loop has stopped, or in a forked child."""
 
     async def wait(self, seconds: float) -> bool:
-        """Return whether it was woken in time."""
+        """Wait for at most `seconds`, and return whether the signal was set."""
 
 
 class _ThreadWakeup:
     def __init__(self) -> None:
-        self._signals: queue.SimpleQueue[None] = queue.SimpleQueue()  # unlike an Event, it is reentrant
+        self._signals: queue.SimpleQueue[None] = queue.SimpleQueue()  # unlike threading.Event, this is reentrant
         self._pid = os.getpid()
 
     def set(self) -> None:
         self._signals.put(None)
 
-    def is_heard(self) -> bool:
+    def is_alive(self) -> bool:
         return self._pid == os.getpid()
 
     async def wait(self, seconds: float) -> bool:
@@ -49,7 +49,7 @@ class _ThreadWakeup:
 class _TaskWakeup:
     def __init__(self) -> None:
         self._event, self._loop, self._pid = anyio.Event(), asyncio_loop(), os.getpid()
-        # How any thread has the event loop call a function. anyio's own way blocks.
+        # This schedules a callback on the event loop from any thread. anyio's equivalent would block.
         self._call_soon = (
             self._loop.call_soon_threadsafe
             if self._loop is not None
@@ -57,11 +57,12 @@ class _TaskWakeup:
         )
 
     def set(self) -> None:
-        with contextlib.suppress(RuntimeError):  # its event loop is over
+        with contextlib.suppress(RuntimeError):  # the event loop has been closed
             self._call_soon(lambda: self._event.set())
 
-    def is_heard(self) -> bool:
-        return self._pid == os.getpid() and (self._loop is None or self._loop.is_running())  # trio leaves no task
+    def is_alive(self) -> bool:
+        # trio never stops while a task is still waiting, so only an asyncio loop needs checking.
+        return self._pid == os.getpid() and (self._loop is None or self._loop.is_running())
 
     async def wait(self, seconds: float) -> bool:
         with anyio.move_on_after(seconds) if seconds < math.inf else contextlib.nullcontext():
@@ -70,15 +71,6 @@ class _TaskWakeup:
             return False
         self._event = anyio.Event()
         return True
-
-
-def asyncio_loop() -> asyncio.AbstractEventLoop | None:
-    """That of the running task, if it is one of asyncio's."""
-    try:
-        task = asyncio.current_task()
-    except RuntimeError:
-        return None
-    return None if task is None else task.get_loop()
 
 
 def wakeup_for(io: IO) -> Wakeup:

@@ -1,1 +1,1 @@
-"""Move bytes and time: sync and async I/O, the clock, peeking and replay."""
+"""Low-level work with httpx objects: sync and async I/O, the clock, tracing, and request and response bodies."""

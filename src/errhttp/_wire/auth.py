@@ -1,4 +1,4 @@
-"""Authenticate a request afresh, from below the library's auth."""
+"""Run the user's auth flow again for a retry, although retries happen below httpx's auth handling."""
 
 from __future__ import annotations
 
@@ -11,32 +11,32 @@ from . import clock
 from .io import IO, AuthFlow, run
 from .library import copy_header, copy_of, origin_of
 
-_FRESH_FOR = 0.5  # seconds, after which a first attempt that had to wait is signed again
+_SIGNATURE_MAX_AGE = 0.5  # seconds; a first attempt that was queued for longer is signed again
 
 
 class RenewableAuth:
-    """Stands in for the user's auth in one call, and can swap its flow for a new one.
+    """Wraps the user's auth for one call, and can restart its flow to sign a retry.
 
-    The old flow is closed first, since a flow may hold a lock while it waits. The new one is then given the
-    response, so a challenge or a refresh-on-401 still has its turn.
+    The old flow is closed first, because a suspended flow may hold a lock. The new flow receives the response to the
+    retry, so it can still answer a challenge or refresh a token after a 401.
     """
 
     def __init__(
         self, io: IO, auth: httpx.Auth, send_aside: Callable[[httpx.Request], Awaitable[httpx.Response]]
     ) -> None:
-        self.is_aside = False  # the flow is sending a request of its own, such as one for a token
-        self._io, self._auth, self._send_aside = io, auth, send_aside
+        self.is_aside = False  # true while the flow sends a request of its own, such as a token request
+        self._io, self._auth, self._send_auth_request = io, auth, send_aside
         self._flow: AuthFlow | None = None
-        self._target: httpx.Request | None = None  # what the flow was given, which it may change in place
+        self._target: httpx.Request | None = None  # the request given to the flow, which may modify it
         self._unsigned: httpx.Request | None = None
-        self._signed: httpx.Request | None = None  # as the flow first passed it on
+        self._signed: httpx.Request | None = None  # a copy of the request as the flow first yielded it
         self._signed_at = 0.0
-        self._has_left_home = False
+        self._has_changed_origin = False
         self._is_running = False
 
     @property
     def is_stale(self) -> bool:
-        return clock.now() - self._signed_at > _FRESH_FOR
+        return clock.now() - self._signed_at > _SIGNATURE_MAX_AGE
 
     def sync_auth_flow(self, request: httpx.Request) -> Generator[httpx.Request, httpx.Response, None]:
         self._is_running = True
@@ -57,29 +57,29 @@ class RenewableAuth:
             await self._stop()
 
     def note_hop(self, request: httpx.Request) -> None:
-        """Once a redirect has led to another origin, nothing is signed."""
+        """Record a redirect to another origin, after which requests must not be signed."""
         if self._signed is not None and not self.is_aside:
-            self._has_left_home |= origin_of(request.url) != origin_of(self._signed.url)
+            self._has_changed_origin |= origin_of(request.url) != origin_of(self._signed.url)
 
     async def renew(self, request: httpx.Request) -> None:
-        """Sign `request` again, in place. What a hook or a later step of the flow did to it stays."""
+        """Sign `request` again, in place, keeping the changes made by hooks and by later steps of the flow."""
         unsigned, signed = self._unsigned, self._signed
-        if unsigned is None or signed is None or self.is_aside or self._has_left_home:
+        if unsigned is None or signed is None or self.is_aside or self._has_changed_origin:
             return
         names = {*signed.headers, *unsigned.headers}
-        by_auth = {name for name in names if signed.headers.get(name) != unsigned.headers.get(name)}
-        bare = _as_before(request, unsigned, signed, by_auth)
+        auth_headers = {name for name in names if signed.headers.get(name) != unsigned.headers.get(name)}
+        bare = _without_auth(request, unsigned, signed, auth_headers)
         await self._io.close(self._flow)
         try:
             step = await self._start(bare)
             while step is not None and self.is_aside:
-                step = await self._advance(await self._send_aside(step))
+                step = await self._advance(await self._send_auth_request(step))
         finally:
-            if not self._is_running:  # a stream is being sent again, after the call has returned
+            if not self._is_running:  # a stream is being retried after the call has returned
                 await self._stop()
         if step is not None:
             fresh = copy_of(step)
-            for name in by_auth:
+            for name in auth_headers:
                 if fresh.headers.get(name) == signed.headers.get(name):
                     copy_header(name, request, fresh)
             vars(request).update(vars(fresh), extensions=request.extensions)
@@ -92,8 +92,8 @@ class RenewableAuth:
     async def _advance(self, response: httpx.Response | None) -> httpx.Request | None:
         step = None if self._flow is None else await self._io.next_step(self._flow, response)
         if step is not None and self._unsigned is not None:
-            self.is_aside = step is not self._target and _aim(step) != _aim(self._unsigned)
-            self._signed_at, self._has_left_home = clock.now(), False
+            self.is_aside = step is not self._target and _endpoint(step) != _endpoint(self._unsigned)
+            self._signed_at, self._has_changed_origin = clock.now(), False
             if self._signed is None and not self.is_aside:
                 self._signed = copy_of(step)
         return step
@@ -103,19 +103,19 @@ class RenewableAuth:
         await self._io.close(flow)
 
 
-def _aim(request: httpx.Request) -> tuple[str, str, str]:
+def _endpoint(request: httpx.Request) -> tuple[str, str, str]:
     return request.method, request.url.host, request.url.path
 
 
-def _as_before(
-    request: httpx.Request, unsigned: httpx.Request, signed: httpx.Request, by_auth: set[str]
+def _without_auth(
+    request: httpx.Request, unsigned: httpx.Request, signed: httpx.Request, auth_headers: set[str]
 ) -> httpx.Request:
-    """The request without what auth did to its headers, its URL and its body."""
+    """Return a copy of the request with auth's changes to the headers, URL and body undone."""
     is_redirected = (request.method, request.url) != (signed.method, signed.url)
     has_own_body = request.stream is signed.stream and isinstance(unsigned.stream, library_of(request).ByteStream)
     bare = copy_of(unsigned if has_own_body else request)
     bare.method, bare.url = request.method, request.url if is_redirected else unsigned.url
     bare.headers, bare.extensions = request.headers.copy(), request.extensions
-    for name in by_auth.intersection(request.headers):
+    for name in auth_headers.intersection(request.headers):
         copy_header(name, unsigned, bare)
     return bare

@@ -1,4 +1,4 @@
-"""A response's body as a stream that can be read ahead of the caller, and then gives the same chunks again."""
+"""Read part of a response body in advance, while leaving the whole body available to the caller."""
 
 from __future__ import annotations
 
@@ -15,21 +15,24 @@ from . import clock
 from .io import IO, AttemptTimer, Chunks, run
 from .library import as_library_error, content_of, declared_length, set_stream, stream_class
 
+# Reading in advance is limited by time as well as size, because an endless body may arrive slowly.
+_PEEK_SECONDS = 3.0
+
 
 class PulledStream(abc.ABC):
-    """A byte stream, sync and async, that is written once: as `pull`."""
+    """Base class for a byte stream that is both sync and async. Subclasses implement reading once, in `pull`."""
 
     @abc.abstractmethod
     async def pull(self) -> bytes | None:
-        """The next chunk, or `None` at the end."""
+        """Return the next chunk, or `None` at the end."""
 
     @abc.abstractmethod
     async def aclose(self) -> None:
-        """Give the connection back."""
+        """Close the stream and return its connection to the pool."""
 
     @abc.abstractmethod
     def abandon(self) -> None:
-        """Let go of what is held, without I/O, since the reader is gone."""
+        """Release resources without doing I/O. This is called when the stream's reader is garbage collected."""
 
     def close(self) -> None:
         run(self.aclose())
@@ -46,7 +49,7 @@ class PulledStream(abc.ABC):
 
 
 class _AsyncChunks:
-    """No generator, since trio warns of each one that is left half read."""
+    """An async iterator. It is not a generator, because trio warns about generators that are left unfinished."""
 
     def __init__(self, stream: PulledStream) -> None:
         self._stream = stream
@@ -65,13 +68,13 @@ class _AsyncChunks:
 
 
 class ResponseBody(PulledStream):
-    """The raw chunks `taken` so far, then the rest of the stream, or the `failure` that ended it."""
+    """Yields the raw chunks already `taken`, then the rest of the stream, and raises `failure` if reading failed."""
 
     def __init__(self, io: IO, response: httpx.Response) -> None:
         self.taken: deque[bytes] = deque()
         self.failure: Exception | None = None
         self.is_whole = False
-        self.expected: int | None = None  # a length that the protocol does not check
+        self.expected: int | None = None  # a length to enforce, for when the HTTP framing does not check it
         self.on_release: Callable[[], None] | None = None
         self._io, self._library, self._stream = io, library_of(response), response.stream
         self._headers = response.headers
@@ -81,10 +84,10 @@ class ResponseBody(PulledStream):
 
     @property
     def elapsed(self) -> object:
-        return getattr(self._stream, "elapsed", None)  # httpx2 keeps it on the stream
+        return getattr(self._stream, "elapsed", None)  # httpx2 reads `Response.elapsed` from the stream
 
     async def take_one(self, timer: AttemptTimer | None = None) -> bytes | None:
-        """Read one chunk ahead. `None` is the end, whole or not."""
+        """Read one chunk into `taken` and return it. Return `None` if the body has ended or failed."""
         if not self._is_open:
             return None
         try:
@@ -115,7 +118,7 @@ class ResponseBody(PulledStream):
         return chunk
 
     async def take(self, timer: AttemptTimer | None, size: float = math.inf, seconds: float = math.inf) -> None:
-        """Read ahead to the end, or until more than `size` bytes or `seconds` are taken."""
+        """Read into `taken` until the body ends, more than `size` bytes are read, or `seconds` have passed."""
         give_up_at = clock.now() + seconds
         while self._is_open and self._size <= size and clock.now() <= give_up_at:
             await self.take_one(timer)
@@ -152,16 +155,12 @@ def is_unread(response: httpx.Response) -> bool:
 
 
 def body_of(io: IO, response: httpx.Response) -> ResponseBody:
-    """The body of an unread response, which stays readable as if nobody had touched it."""
+    """Wrap an unread response's stream in a `ResponseBody`, unless it is one already, and return that."""
     if isinstance(response.stream, ResponseBody):
         return response.stream
     body = stream_class(ResponseBody, library_of(response))(io, response)
     set_stream(response, body)
     return body
-
-
-# A body that never ends may also come slowly, and then the limit on its size is never reached.
-_PATIENCE = 3.0
 
 
 def _decoded(response: httpx.Response, body: ResponseBody) -> bytes:
@@ -172,38 +171,38 @@ def _decoded(response: httpx.Response, body: ResponseBody) -> bytes:
 
 
 def at_hand(response: httpx.Response) -> bytes:
-    """As much of the decoded body as needs no I/O."""
+    """Return as much of the decoded body as is available without I/O."""
     if isinstance(response.stream, ResponseBody) and is_unread(response):
         return _decoded(response, response.stream)
     return content_of(response)
 
 
 async def peek(io: IO, response: httpx.Response, timer: AttemptTimer | None = None) -> bytes:
-    """The decoded body: all of it if it was read before, else its start."""
+    """Return the start of the decoded body without consuming it, or the whole body if it was already read."""
     if is_unread(response):
-        await body_of(io, response).take(timer, LIMIT, _PATIENCE)
+        await body_of(io, response).take(timer, LIMIT, _PEEK_SECONDS)
     return at_hand(response)
 
 
 async def settle(io: IO, response: httpx.Response) -> None:
-    """Free a response's connection, and leave it a bounded body that reads without fail."""
+    """Release the response's connection, and keep a size-limited body that can be read without errors."""
     if not is_unread(response):
         return
     body = body_of(io, response)
     if not body.taken:
-        await body.take(None, LIMIT, _PATIENCE)
+        await body.take(None, LIMIT, _PEEK_SECONDS)
     await body.aclose()
     decoded = _decoded(response, body)
     if body.is_whole and len(decoded) <= LIMIT and "content-encoding" not in response.headers:
         return
-    # The library's decoders know no bound, so the response is given the decoded bytes instead.
+    # The library's decoders have no size limit, so replace the body with the bytes decoded here.
     body.taken, body.failure, body.is_whole = deque([decoded[:LIMIT]]), None, True
     for name in ("content-encoding", "content-length"):
         response.headers.pop(name, None)
 
 
 async def read_bounded(io: IO, response: httpx.Response) -> None:
-    """Close an error's response, with the start of its body as `.content`."""
+    """Close an error response, and make the start of its body available as `.content`."""
     await settle(io, response)
     if is_unread(response):
         await io.read(response)

@@ -1,4 +1,4 @@
-"""The only place where errhttp reads the time or sleeps. The fake clock takes the place of `current`."""
+"""The clock that errhttp uses to read the time and to sleep. Tests replace `current` with a fake clock."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import anyio
 
 Interrupted = Callable[[], bool]
 
-_LONGEST_NAP = 0.5  # between two looks at whether a sleep should end early
+_CHECK_INTERVAL = 0.5  # seconds between checks of whether a sleep should end early
 
 
 class Clock(Protocol):
@@ -23,7 +23,7 @@ class Clock(Protocol):
 
 
 class RealClock:
-    """Time that was asked to be slept counts as passed, even where a test stops the clock or patches `sleep` out."""
+    """Counts every requested sleep as elapsed time, even if a test freezes time or patches `sleep`."""
 
     def __init__(self) -> None:
         self._skipped = 0.0
@@ -32,29 +32,32 @@ class RealClock:
         return time.monotonic() + self._skipped
 
     def sleep(self, seconds: float, is_interrupted: Interrupted) -> None:
-        for nap in self._naps(seconds, is_interrupted):
-            time.sleep(nap)
+        for interval in self._intervals(seconds, is_interrupted):
+            time.sleep(interval)
 
     async def asleep(self, seconds: float, is_interrupted: Interrupted) -> None:
-        for nap in self._naps(seconds, is_interrupted):
-            await (asyncio.sleep if _is_asyncio() else anyio.sleep)(nap)  # tests patch asyncio's out
+        for interval in self._intervals(seconds, is_interrupted):
+            # Call asyncio.sleep directly, because that is the function that users patch in their tests.
+            await (asyncio.sleep if asyncio_loop() else anyio.sleep)(interval)
 
-    def _naps(self, seconds: float, is_interrupted: Interrupted) -> Iterator[float]:
+    def _intervals(self, seconds: float, is_interrupted: Interrupted) -> Iterator[float]:
         ends_at, left = self.now() + seconds, max(seconds, 0)
         while not is_interrupted():
-            nap = min(left, _LONGEST_NAP)
-            yield nap
-            left = min(left - nap, ends_at - self.now())
+            interval = min(left, _CHECK_INTERVAL)
+            yield interval
+            left = min(left - interval, ends_at - self.now())
             if left <= 0:
                 self._skipped += max(0, ends_at - self.now())
                 return
 
 
-def _is_asyncio() -> bool:
+def asyncio_loop() -> asyncio.AbstractEventLoop | None:
+    """Return the event loop of the running asyncio task, or `None` on trio and in sync code."""
     try:
-        return asyncio.current_task() is not None
+        task = asyncio.current_task()
     except RuntimeError:
-        return False
+        return None
+    return None if task is None else task.get_loop()
 
 
 current: Clock = RealClock()

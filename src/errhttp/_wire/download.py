@@ -1,4 +1,4 @@
-"""Go on with a download that was cut, without ever joining two versions of a file (RFC 9110, 13.1.5 and 14)."""
+"""Resume an interrupted download without joining two versions of a file (RFC 9110, 13.1.5 and 14)."""
 
 from __future__ import annotations
 
@@ -15,23 +15,23 @@ _CONTENT_RANGE = re.compile(r"bytes (\d{1,19})-(\d{1,19})/(\d{1,19})", re.ASCII 
 
 @dataclass
 class Download:
-    """Offsets count the bytes on the wire, before any content coding is undone."""
+    """The progress of a resumable download. Offsets count raw bytes, before Content-Encoding is decoded."""
 
-    head: httpx.Response  # the first response, which the caller gets
+    head: httpx.Response  # the first response, which is the one returned to the caller
     validator: str
     coding: str
-    offset: int  # of the next byte that is needed
-    last: int | None  # of the last one
+    offset: int  # the offset of the next byte that is needed
+    last: int | None  # the offset of the last byte that is needed, if known
     total: int | None
 
     @property
     def headers(self) -> dict[str, str]:
-        """What asks for the rest."""
+        """The request headers that ask for the remaining bytes."""
         is_to_the_end = self.last is None or self.last + 1 == self.total
         return {"Range": f"bytes={self.offset}-{'' if is_to_the_end else self.last}", "If-Range": self.validator}
 
     def accept(self, response: httpx.Response) -> int | None:
-        """If this response goes on where the download stopped, return how many bytes are still to come."""
+        """If this response continues the download at `offset`, return the number of bytes still needed."""
         span = _span(response)
         if span is None or _coding(response) != self.coding:
             return None
@@ -46,16 +46,16 @@ class Download:
 
 
 def download_in(request: httpx.Request, response: httpx.Response) -> Download | None:
-    """The download that this response begins, if it could be resumed."""
+    """Return a `Download` for this response, or `None` if it could not be resumed."""
     validator = _strong_validator(response.headers) if request.method == "GET" else None
     if validator is None:
         return None
     coding = _coding(response)
-    if span := _span(response):  # the caller's own range
+    if span := _span(response):  # the caller asked for a range
         return Download(response, validator, coding, *span)
     total = declared_length(response.headers)
     offers_ranges = "bytes" in response.headers.get("accept-ranges", "").lower()
-    # What is compressed on the fly has no length, and need not come out the same twice.
+    # A body compressed on the fly has no declared length, and its bytes may differ from one response to the next.
     if response.status_code != 200 or not offers_ranges or (coding and total is None):
         return None
     return Download(response, validator, coding, 0, None if total is None else total - 1, total)
@@ -66,7 +66,7 @@ def _coding(response: httpx.Response) -> str:
 
 
 def _span(response: httpx.Response) -> tuple[int, int, int] | None:
-    """A 206's first and last offsets and its total, if they make sense."""
+    """Return the first offset, last offset and total size of a 206 response, if they are consistent."""
     found = response.status_code == 206 and _CONTENT_RANGE.fullmatch(response.headers.get("content-range", "").strip())
     if not found:
         return None
@@ -81,7 +81,8 @@ def _strong_validator(headers: httpx.Headers) -> str | None:
         return tag if tag and tag.isascii() and not tag.upper().startswith("W/") else None
     modified, date = (parsedate_tz(headers.get(name, "")) for name in ("last-modified", "date"))
     try:
-        # A date is strong only once its second is over: until then the file can change, and keep it.
+        # Last-Modified is a strong validator only if it is earlier than Date, because a file can change twice within
+        # one second.
         return headers["last-modified"] if modified and date and mktime_tz(date) > mktime_tz(modified) else None
     except (OverflowError, ValueError):
         return None

@@ -1,7 +1,7 @@
-"""The few operations in which sync and async differ.
+"""The operations that differ between sync and async code.
 
-Everything above is written once, as coroutines that take an `IO`. With a `BlockingIO` they never
-suspend, so `run` finishes them in one step, with no event loop.
+The rest of errhttp is written once, as coroutines that take an `IO`. With a `BlockingIO` those coroutines never
+suspend, so `run` can finish them in one step without an event loop.
 """
 
 from __future__ import annotations
@@ -28,11 +28,11 @@ AuthFlow = Generator[httpx.Request, httpx.Response, None] | AsyncGenerator[httpx
 
 
 class ClientClosed(RuntimeError):
-    """Ends a sleep when the client that it is for is closed."""
+    """Raised in a call that is sleeping or queued when its client is closed."""
 
 
 class IO:
-    """Async I/O, on asyncio or trio. `is_closed` tells whether the client that it serves was closed."""
+    """Async I/O on asyncio or trio. `is_closed` reports whether the client has been closed."""
 
     def __init__(self, is_closed: Callable[[], bool] = bool) -> None:
         self.is_closed = is_closed
@@ -62,13 +62,13 @@ class IO:
         self.check_open()
 
     async def within(self, seconds: float, operation: Awaitable[T], late: Callable[[], Exception]) -> T:
-        """Cancel an operation that takes too long. Blocking I/O cannot be cancelled, and has to time itself out."""
+        """Cancel the operation after `seconds`, and raise `late()`. Blocking I/O uses `CappedTimeouts` instead."""
         with anyio.move_on_after(seconds):
             return await operation
         raise late()
 
     async def call(self, function: Callable[..., T | Awaitable[T]], /, *args: object, **kwargs: object) -> T:
-        """Call a function of the user's, which may be async."""
+        """Call a user-supplied function, and await its result if it is async."""
         result = function(*args, **kwargs)
         return cast("T", await result if inspect.isawaitable(result) else result)
 
@@ -123,13 +123,13 @@ class BlockingIO(IO):
             return None
 
 
-# For work that belongs to no client.
+# These instances are for work that is not tied to a client.
 ASYNC = IO()
 BLOCKING = BlockingIO()
 
 
 def run(coroutine: Coroutine[object, None, T]) -> T:
-    """Finish a coroutine that was given a `BlockingIO`."""
+    """Run a coroutine that uses a `BlockingIO` to completion, and return its result."""
     try:
         coroutine.send(None)
     except StopIteration as done:
@@ -137,18 +137,20 @@ def run(coroutine: Coroutine[object, None, T]) -> T:
     raise AssertionError("a blocking call was suspended")  # pragma: no cover
 
 
-_SHORTEST = 0.01  # a socket with a timeout of zero would not wait at all, and fail in another way
+_MIN_TIMEOUT = 0.01  # a timeout of zero would make the socket non-blocking, and raise a different error
 
 
 @dataclass
 class AttemptTimer:
+    """The time limit of one attempt."""
+
     io: IO
     library: Library
     ends_at: float
 
     @property
     def left(self) -> float:
-        return max(self.ends_at - clock.now(), _SHORTEST)
+        return max(self.ends_at - clock.now(), _MIN_TIMEOUT)
 
     def lift(self) -> None:
         self.ends_at = math.inf
@@ -165,7 +167,10 @@ class AttemptTimer:
 
 
 class CappedTimeouts(dict[str, float | None]):
-    """The `timeout` extension for blocking I/O. httpcore looks it up as each stage begins, and gets the time left."""
+    """A `timeout` extension that limits blocking I/O to the time left for the attempt.
+
+    httpcore calls `get` at the start of each stage (pool, connect, write, read), so each stage gets a current value.
+    """
 
     def __init__(self, timeouts: Mapping[str, float | None], timer: AttemptTimer) -> None:
         super().__init__(timeouts)

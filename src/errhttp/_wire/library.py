@@ -1,17 +1,18 @@
-"""Work with the objects of httpx or httpx2. Where they have no public way, tests pin the names used here."""
+"""Helpers for the requests, responses and exceptions of httpx and httpx2."""
 
 from __future__ import annotations
 
 import functools
 import ssl
 import traceback
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TypeVar, cast
 
 import anyio
 import httpx
 
 from .._classifying.libraries import Library, library_of
+from . import internals
 
 T = TypeVar("T")
 
@@ -25,32 +26,32 @@ def _subclass(cls: type, library: Library, *bases: str) -> type:
 
 
 def stream_class(cls: type[T], library: Library) -> type[T]:
-    """`cls` as a byte stream that this library accepts."""
+    """Return a subclass of `cls` that this library accepts as a byte stream."""
     return _subclass(cast("type", cls), library, "SyncByteStream", "AsyncByteStream")
 
 
 def auth_class(cls: type[T], library: Library) -> type[T]:
-    """`cls` as an `auth=` that this library accepts."""
+    """Return a subclass of `cls` that this library accepts as `auth=`."""
     return _subclass(cast("type", cls), library, "Auth")
 
 
 def set_stream(message: httpx.Request | httpx.Response, stream: object) -> None:
-    """Give a message the body of a `stream_class`, whose bases type checkers cannot see."""
+    """Set a `stream_class` instance as the body. The cast is needed because mypy cannot see its bases."""
     message.stream = cast("httpx.SyncByteStream", stream)
 
 
 def alias_of(request: httpx.Request) -> httpx.Request:
-    """A twin that shares the request's headers."""
-    twin = object.__new__(type(request))
-    vars(twin).update(vars(request))
-    return twin
+    """Return a shallow copy that shares its headers object with the request."""
+    copy = object.__new__(type(request))
+    vars(copy).update(vars(request))
+    return copy
 
 
 def copy_of(request: httpx.Request) -> httpx.Request:
-    """A twin with headers of its own."""
-    twin = alias_of(request)
-    twin.headers = twin.headers.copy()
-    return twin
+    """Return a shallow copy whose headers can be changed without affecting the request."""
+    copy = alias_of(request)
+    copy.headers = copy.headers.copy()
+    return copy
 
 
 def copy_header(name: str, source: httpx.Request, target: httpx.Request) -> None:
@@ -71,12 +72,15 @@ def declared_length(headers: httpx.Headers) -> int | None:
 
 
 def content_of(response: httpx.Response) -> bytes:
-    """`.content`, or nothing if the body is unread or was streamed away."""
-    return cast("bytes", getattr(response, "_content", b""))
+    """Return `.content`, or empty bytes if the body has not been read or was consumed as a stream."""
+    try:
+        return response.content
+    except RuntimeError:  # the base class of ResponseNotRead in both libraries
+        return b""
 
 
 def as_library_error(exc: BaseException, library: Library) -> BaseException:
-    """httpcore lets some faults of the wire out as they are. Give those the library's class, as the rest have."""
+    """Convert a TLS, socket or protocol error that httpcore did not wrap into the library's own class."""
     if isinstance(exc, _BROKEN_CONNECTION):
         error: Exception = library.ReadError(str(exc))
     elif type(exc).__module__.partition(".")[0] in _PROTOCOL_PACKAGES or _is_thread_race(exc):
@@ -88,69 +92,75 @@ def as_library_error(exc: BaseException, library: Library) -> BaseException:
 
 
 def _is_thread_race(exc: BaseException) -> bool:
-    """httpcore lets threads share an HTTP/2 connection's state with no lock, so its tables change under a reader."""
+    """Detect an error caused by threads sharing one HTTP/2 connection, whose state httpcore does not lock."""
     modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(exc.__traceback__)]
     is_in_http2 = any(name.partition(".")[0] in _PROTOCOL_PACKAGES or name.endswith(".http2") for name in modules[-1:])
     return is_in_http2 and isinstance(exc, (RuntimeError, LookupError))
 
 
 class Decoder:
-    """The library's decoder for a response's content coding, which a retry of its stream can exchange."""
+    """Wraps the library's content decoder, so that it can be replaced when a stream is retried."""
 
     def __init__(self, response: httpx.Response) -> None:
         self.switch_to(response)
 
     def switch_to(self, response: httpx.Response) -> None:
-        library = library_of(response)
-        blank = library.Response(200, headers=response.headers, stream=library.ByteStream(b""))
-        self._chosen = blank._get_content_decoder()
+        self._current = internals.new_decoder(response)
 
     def install(self, response: httpx.Response) -> None:
-        vars(response)["_decoder"] = self
+        internals.set_decoder(response, self)
 
     def decode(self, data: bytes) -> bytes | Iterable[bytes]:
-        return self._chosen.decode(data)
+        return cast("bytes | Iterable[bytes]", self._current.decode(data))
 
     def flush(self) -> bytes | Iterable[bytes]:
-        return self._chosen.flush()
+        return cast("bytes | Iterable[bytes]", self._current.flush())
 
     def decoded(self, chunk: bytes | None) -> bytes:
-        """The bytes in a chunk, or for `None` the last ones. httpx2 gives them in pieces."""
+        """Decode a chunk, or flush the decoder if `chunk` is `None`. httpx2's decoders return several pieces."""
         pieces = self.flush() if chunk is None else self.decode(chunk)
         return pieces if isinstance(pieces, bytes) else b"".join(pieces)
 
 
 def drop_coding(response: httpx.Response) -> None:
-    """Make the headers fit a body that is decoded."""
+    """Remove the headers that no longer apply once the body has been decoded."""
     if "content-encoding" in response.headers:
         del response.headers["content-encoding"]
         response.headers.pop("content-length", None)
 
 
 def as_unread(response: httpx.Response) -> httpx.Response:
-    """The response; or, for one that holds its whole body as a mock's does, a twin that is still to be read."""
+    """Return an unread copy of a response that is already loaded, as a mock's is. Return any other as it is."""
     if not response.is_closed:
         return response
     library = library_of(response)
     stream = library.ByteStream(content_of(response))
-    twin = library.Response(
+    unread = library.Response(
         response.status_code, headers=response.headers, stream=stream, extensions=response.extensions
     )
-    twin.request = response.request
-    drop_coding(twin)
-    return twin
+    unread.request = response.request
+    drop_coding(unread)
+    return unread
 
 
 def carry_cookies(jar: httpx.Cookies, response: httpx.Response, request: httpx.Request) -> None:
-    """Put what the response sets or deletes into the jar and the request. The request keeps its other cookies."""
-    names = {_name(cookie) for cookie in response.headers.get_list("set-cookie")}
-    if not names:
-        return
-    jar.extract_cookies(response)
+    """Apply the response's Set-Cookie headers to both the jar and the request."""
+    if names := {_name(cookie) for cookie in response.headers.get_list("set-cookie")}:
+        jar.extract_cookies(response)
+        merge_cookies(jar, request, names)
+
+
+def merge_cookies(jar: httpx.Cookies, request: httpx.Request, names: Collection[str] | None = None) -> None:
+    """Update the request's Cookie header from the jar, and keep its other cookies.
+
+    `names` are the cookies to update; one that the jar does not have is removed from the request. By default they are
+    all the cookies that the jar has for the request's URL.
+    """
     sent = request.headers.pop("cookie", "").split(";")
-    probe = copy_of(request)
-    jar.set_cookie_header(probe)
-    stored = probe.headers.get("cookie", "").split(";")
+    jar.set_cookie_header(request)
+    stored = request.headers.pop("cookie", "").split(";")
+    if names is None:
+        names = {_name(pair) for pair in stored}
     pairs = [pair for pair in sent if _name(pair) not in names] + [pair for pair in stored if _name(pair) in names]
     if header := "; ".join(filter(None, map(str.strip, pairs))):
         request.headers["Cookie"] = header

@@ -1,4 +1,4 @@
-"""Send a request's body again whole, or know that it cannot be. Nothing is buffered."""
+"""Resend a streamed request body by rewinding its files, or detect that this is impossible. Nothing is buffered."""
 
 from __future__ import annotations
 
@@ -10,21 +10,24 @@ from typing import cast
 import httpx
 
 from .._classifying.libraries import library_of
+from .internals import body_sources, is_multipart
 from .io import ASYNC, BLOCKING, IO, BlockingIO, Stream, run
 from .library import set_stream, stream_class
 
 
 class RequestBody:
-    """Wraps a streamed body, and rewinds its files whenever it is read again.
+    """Wraps a streamed body, and rewinds its files each time the body is read again.
 
-    It stays on the request, so that redirects and auth flows resend the whole body too.
+    The wrapper stays on the request, so redirects and auth flows also resend the complete body.
     """
 
     def __init__(self, request: httpx.Request) -> None:
         self._stream, self._library = request.stream, library_of(request)
-        self._offsets: list[tuple[File[bytes], int]] | None = []
+        self._files = _files_in(request.stream)
+        self._offsets: list[tuple[File[bytes], int]] | None = []  # `None` if a source cannot be rewound
         self._is_started = False
-        self._is_empty = False  # caching transports hand on even a GET's body as a one-shot stream
+        # Caching transports pass on even the empty body of a GET as a stream that can be read only once.
+        self._is_empty = False
 
     @property
     def can_replay(self) -> bool:
@@ -40,10 +43,9 @@ class RequestBody:
                 await io.call(file.seek, offset)
             return
         self._is_started = True
-        files = _files_in(self._stream)
-        offsets = [await _offset(io, file) for file in files]
-        self._offsets = [(file, at) for file, at in zip(files, offsets, strict=True) if at is not None]
-        if len(self._offsets) < len(files):
+        offsets = [await _offset(io, file) for file in self._files]
+        self._offsets = [(file, at) for file, at in zip(self._files, offsets, strict=True) if at is not None]
+        if len(self._offsets) < len(self._files):
             self._offsets = None
 
     def __iter__(self) -> Iterator[bytes]:
@@ -70,22 +72,13 @@ class RequestBody:
         self._is_empty = not size
 
 
-def _is_multipart(stream: Stream) -> bool:
-    return hasattr(stream, "iter_chunks")
-
-
 def _files_in(stream: Stream) -> list[File[bytes]]:
-    """What the library reads from, unless it is in memory. It has no public way to tell, so tests pin these names."""
-    if _is_multipart(stream):
-        sources = [field.file for field in vars(stream)["fields"] if hasattr(field, "file")]
-    else:
-        is_plain = type(stream).__name__ in ("IteratorByteStream", "AsyncIteratorByteStream")
-        sources = [vars(stream)["_stream"] if is_plain else stream]
-    return [one for one in sources if not isinstance(one, (bytes, bytearray, str, list, tuple))]
+    """Return the sources of a body that are not held in memory."""
+    return [one for one in body_sources(stream) if not isinstance(one, (bytes, bytearray, str, list, tuple))]
 
 
 async def _offset(io: IO, file: File[bytes]) -> int | None:
-    """Where a file stands, if it can go back there."""
+    """Return the file's current position, or `None` if the file cannot seek back to it."""
     try:
         if hasattr(file, "seek") and (not hasattr(file, "seekable") or await io.call(file.seekable)):
             return int(await io.call(file.tell))
@@ -98,7 +91,7 @@ def make_replayable(io: IO, request: httpx.Request) -> None:
     """Wrap the request's body, unless it is plain bytes."""
     library = library_of(request)
     if not isinstance(request.stream, (library.ByteStream, RequestBody)):
-        if isinstance(io, BlockingIO) and "content-length" in request.headers and not _is_multipart(request.stream):
+        if isinstance(io, BlockingIO) and "content-length" in request.headers and not is_multipart(request.stream):
             _correct_length(request)
         set_stream(request, stream_class(RequestBody, library)(request))
 
@@ -108,7 +101,7 @@ def can_replay(request: httpx.Request) -> bool:
 
 
 def _correct_length(request: httpx.Request) -> None:
-    """httpx declares a file's whole size, even where it sends only the part after its offset."""
+    """Fix Content-Length for a file that is not at its start: httpx declares the whole size but sends the rest."""
     for file in _files_in(request.stream):
         if offset := run(_offset(BLOCKING, file)):
             file.seek(0, os.SEEK_END)

@@ -1,4 +1,8 @@
-"""Learn how far a request got, from httpcore's `trace` extension."""
+"""Find out how far a request got, from the events of httpcore's `trace` extension.
+
+An event is named "prefix.step.stage", such as "http11.send_request_headers.started". httpcore does not promise to keep
+these names, so a request counts as "not sent" only when the events prove it. Any unexpected event counts as "sent".
+"""
 
 from __future__ import annotations
 
@@ -11,47 +15,85 @@ from .._classifying.failures import is_refused
 from .._errors.records import Reach
 from .io import IO, BlockingIO
 
+_SETUP_STEPS = (
+    "connect_tcp",
+    "connect_unix_socket",
+    "retry",
+    "send_connection_init",
+    "setup_socks5_connection",
+    "start_tls",
+)
+
 
 class Trace:
-    """Follows one attempt, and passes each event on to the caller's own `trace`."""
+    """Records the events of one attempt, and passes each one on to the caller's own `trace` callback."""
 
     def __init__(self, on_start: Callable[[], None] | None = None) -> None:
-        self.on_start = on_start  # is called inside the transport, at the first event
-        self._is_live = False  # a transport that is not built on httpcore reports nothing
-        self._streams: list[int | None] = []  # one for each time that sending began, with its HTTP/2 stream
+        self.on_start = on_start  # called once, inside the transport, at the first event
+        self._sends: list[int | None] = []  # one item each time sending began: the stream ID, if it is HTTP/2
+        self._known_prefixes: set[str] = set()  # those that reported the start of a request in the expected way
+        self._has_unknown_event = False
+        self._is_tracking = False  # true while the events would show that sending has begun
         self._method = b""
-        self._callers: Callable[[str, Mapping[str, Any]], Any] | None = None
+        self._user_trace: Callable[[str, Mapping[str, Any]], Any] | None = None
 
     def extension(self, io: IO, request: httpx.Request) -> Callable[[str, Mapping[str, Any]], object]:
-        self._method, self._callers = request.method.encode(), request.extensions.get("trace")
+        """Return the callback to set as the request's `trace` extension."""
+        self._method, self._user_trace = request.method.encode(), request.extensions.get("trace")
         return self._trace if isinstance(io, BlockingIO) else self._atrace
 
     @property
     def stream_id(self) -> int | None:
-        return self._streams[-1] if self._streams else None
+        return self._sends[-1] if self._sends else None
 
     def reach(self, failure: BaseException) -> Reach | None:
-        """How far the request had got when it failed, or `None` if the transport does not say."""
-        if not self._streams:
-            return "not_sent" if self._is_live else None
-        return "refused" if len(self._streams) == 1 and is_refused(failure, self._streams[0]) else "sent"
+        """Return how far the request had got when it failed, or `None` if the transport did not report that."""
+        if self._has_unknown_event:
+            return "sent"
+        if self._sends:
+            return "refused" if len(self._sends) == 1 and is_refused(failure, self.stream_id) else "sent"
+        return "not_sent" if self._is_tracking else None
+
+    def _record(self, event: str, info: Mapping[str, Any]) -> None:
+        prefix, _, rest = event.partition(".")
+        step, _, stage = rest.partition(".")
+        if step in _SETUP_STEPS:
+            # If setup completes and no event follows, the request may have been sent without being traced.
+            self._is_tracking = stage != "complete"
+        elif rest == "send_request_headers.started":
+            self._known_prefixes.add(prefix)
+            self._is_tracking = True
+            self._record_send(prefix, info)
+        elif prefix not in self._known_prefixes:
+            self._has_unknown_event = True
+        elif stage == "failed" and _was_not_started(event, info.get("exception")):
+            del self._sends[-1:]
+
+    def _record_send(self, prefix: str, info: Mapping[str, Any]) -> None:
+        request = info.get("request")
+        if getattr(request, "method", None) == b"CONNECT" != self._method:
+            return  # this request only opens a tunnel through a proxy
+        self._sends.append(info.get("stream_id"))
+        if prefix == "http11" and self._user_trace is None:
+            # On HTTP/1.1 no later event can change the result, so stop tracing to save time.
+            getattr(request, "extensions", {}).pop("trace", None)
 
     def _trace(self, event: str, info: Mapping[str, Any]) -> Any:
-        if not self._is_live and self.on_start is not None:
-            self.on_start()
-        self._is_live = True
-        if event.endswith(".send_request_headers.started"):
-            if info["request"].method == self._method:  # and not a proxy's CONNECT
-                self._streams.append(info.get("stream_id"))
-                if event.startswith("http11") and self._callers is None:
-                    del info["request"].extensions["trace"]  # HTTP/1.1 never takes it back, so the rest is no news
-        elif event == "http2.send_request_headers.failed" and "SEND_HEADERS in state" in str(info["exception"]):
-            del self._streams[-1:]  # h2 would not begin it, since the connection had closed
-        elif event.endswith(".failed") and type(info["exception"]).__name__ == "ConnectionNotAvailable":
-            del self._streams[-1:]  # httpcore itself saw a refusal, and goes on to another connection
-        return self._callers(event, info) if self._callers is not None else None
+        on_start, self.on_start = self.on_start, None
+        if on_start is not None:
+            on_start()
+        self._record(event, info)
+        return self._user_trace(event, info) if self._user_trace is not None else None
 
     async def _atrace(self, event: str, info: Mapping[str, Any]) -> None:
-        callers = self._trace(event, info)
-        if self._callers is not None:
-            await callers
+        result = self._trace(event, info)
+        if self._user_trace is not None:
+            await result
+
+
+def _was_not_started(event: str, exception: object) -> bool:
+    """Whether a failed step shows that the server did not process the request that had just begun."""
+    if event == "http2.send_request_headers.failed" and "SEND_HEADERS in state" in str(exception):
+        return True  # h2 refused to open the stream, because the connection had closed
+    # httpcore raises this when the server has refused the stream, and then tries another connection itself.
+    return type(exception).__name__ == "ConnectionNotAvailable"
