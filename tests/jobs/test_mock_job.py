@@ -1,4 +1,4 @@
-"""`testing.Job` plays each protocol."""
+"""`testing.Job` simulates a job under each protocol."""
 
 import pytest
 

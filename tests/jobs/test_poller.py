@@ -1,4 +1,4 @@
-"""The wait's timer, redirects, and a client that is closed."""
+"""How polling handles the wait's timeout, redirects and a closed client."""
 
 import pickle
 import threading
@@ -29,7 +29,7 @@ def drip(status=200, drops=200, **headers):
 
 @pytest.fixture
 def client(server):
-    """In real time."""
+    """This test uses the real clock."""
     with errhttp.Client(base_url=server.url, verify=NO_CERTIFICATES) as made:
         yield made
 

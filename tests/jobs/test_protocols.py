@@ -1,4 +1,4 @@
-"""Each protocol, from its submission to its result."""
+"""Follow a job under each protocol, from its submission to its result."""
 
 import pickle
 import subprocess
@@ -30,7 +30,7 @@ def kubernetes(**status):
 OPERATION = "projects/p/operations/1"
 GOOGLE_DONE = ok(name=OPERATION, done=True, response={}, result=42)
 
-# The submission, the answers in order, and what is then asked for.
+# Each case has the submission, the server's responses in order, and the requests that errhttp should then send.
 PROTOCOLS = {
     "a poll URL and no status": ("POST /run", [ok(id="1", polling_url="/r/1"), DONE], ["/r/1"]),
     "a poll URL in an envelope": ("POST /run", [ok(status="success", data={"statusUrl": "/r/1"}), DONE], ["/r/1"]),

@@ -1,4 +1,4 @@
-"""A server's `wait_timeout` is polled with no code from the user."""
+"""A server's `wait_timeout` is polled automatically, without a call to `wait`."""
 
 import pytest
 from loopback import OK, drop, reply

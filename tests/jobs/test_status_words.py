@@ -1,4 +1,4 @@
-"""Bodies in the shapes that real APIs give them, trimmed to what bears on the job. The labels are model-made."""
+"""Job bodies in the formats of real APIs, reduced to the fields that matter. The states are model-labelled."""
 
 import json
 import random
@@ -32,7 +32,7 @@ def bitbucket(name, **more):
     return {"uuid": "1", "type": "pipeline", "state": {"name": name, "type": f"pipeline_state_{name.lower()}", **more}}
 
 
-# For each API: a job that runs, one that has succeeded, and one that has failed.
+# For each API: a job that is running, one that has succeeded, and one that has failed.
 JOBS = {
     "OpenAI fine-tune": [
         {"object": "fine_tuning.job", "status": "validating_files", "error": {"code": None, "message": None}},
@@ -349,7 +349,7 @@ def client(server, clock):
 
 @pytest.fixture(params=["url", "202", "poll_url"])
 def wait(request, client, server):
-    """Each way of coming to the polls of /job."""
+    """Each way of starting a wait that polls /job."""
     server.script(
         reply(202, location="/job") if request.param == "202" else reply(200, {"poll_url": "/job"}), path="/run"
     )

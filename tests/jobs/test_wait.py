@@ -1,4 +1,4 @@
-"""`client.wait`."""
+"""The arguments, results and errors of `client.wait`."""
 
 import itertools
 import pickle
@@ -18,7 +18,7 @@ def state(word, **fields):
     return reply(200, {"id": "1", "status": word, **fields})
 
 
-# For each convention: where the job is submitted, the answers in order, and the paths that are then polled.
+# For each convention: where the job is submitted, the responses in order, and the paths that are then polled.
 CONVENTIONS = {
     "202 and Location": ("/run", [ACCEPTED, 202, reply(200, {"result": 42})], ["/job"] * 2),
     "202 that moves": ("/run", [ACCEPTED, reply(202, location="/next"), DONE], ["/job", "/next"]),

@@ -1,1 +1,1 @@
-"""Follow a job to its end."""
+"""Poll a long-running job until it ends. `tracker.py` explains how the modules fit together."""

@@ -1,4 +1,4 @@
-"""The errors of a job that ended badly, or whose state cannot be read."""
+"""Build the errors for a job that failed or that cannot be followed."""
 
 from __future__ import annotations
 
@@ -13,39 +13,33 @@ from .._errors.base import CLASSES, Error, blend, build, notes_of
 from .._errors.codes import JobFailed, ServerError, UsageError, WaitTimeout
 from .._errors.text import one_line
 from .._reading.names import fold, words
-from .answer import JobResponse, Node, Reading
-from .protocols import status_words
-from .signs import STATE_KEY
-from .vocabulary import OF_THE_REQUEST, whole_state_of
+from .answer import Finding, JobResponse, Node
+from .guessing import STATE_KEY, guess_state
+from .vocabulary import REQUEST_OUTCOMES, exact_state_of
 
 _ERROR_KEYS = ("errorresult", "error", "lasterror", "errors", "failure")
 _REASON_KEYS = ("errormessage", "failurereason", "failuremessage", "failedreason", "statemessage", "statechangereason")
-_BUSY = (408, 429, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 429, 502, 503, 504)
 _FHIR_TRANSIENT = ("transient", "lock-error", "no-store", "exception", "timeout", "incomplete", "throttled")
-_DEAD = "stale_worker"
+_STALE_WORKER = "stale_worker"
 
 
-def failure(answer: JobResponse, reading: Reading, rules: Rules, reason: object = None) -> Error:
-    """The job's own error where that has a code, else `JobFailed`."""
+def failure(answer: JobResponse, finding: Finding, rules: Rules, reason: object = None) -> Error:
+    """Return the error that the job reports if it has a specific code, and otherwise `JobFailed`."""
     response, document = answer.response, answer.document
     inner = reason or answer.first(*_ERROR_KEYS)
     if isinstance(inner, dict):  # OpenAI lists a batch's errors under "data", and Google under "errors"
         inner = inner.get("data") or inner.get("errors") or inner
-    rest = {
-        key: value
-        for key, value in document.items()
-        if not STATE_KEY.fullmatch(fold(key)) and key not in ("name", "type")
-    }
-    said = {"error": inner} if inner and not (isinstance(inner, str) and inner in document.values()) else rest
+    ignored = {"name", "type", *(key for key in document if STATE_KEY.fullmatch(fold(key)))}
+    rest = {key: value for key, value in document.items() if key not in ignored}
+    body = {"error": inner} if inner and not (isinstance(inner, str) and inner in document.values()) else rest
     also = library_of(response).HTTPStatusError
-    own = read_error(None, {}, said, response.request.url.host, rules, also=also, failed=True)
+    own = read_error(None, {}, body, response.request.url.host, rules, also=also, failed=True)
     assert own is not None
-    has_code = (
-        own.basis == "rule" or (own.basis == "body" and not notes_of(own).is_generic) or own.provider_code in CLASSES
-    )
-    if not has_code or isinstance(own, WaitTimeout):
+    is_specific = own.basis == "rule" or (own.basis == "body" and not notes_of(own).is_generic)
+    if not (is_specific or own.provider_code in CLASSES) or isinstance(own, WaitTimeout):
         has_message = own.message not in (own.provider_code, own.code.replace("_", " "))
-        own = _as_job_failed(own, response, own.message if has_message else _why(answer, reading))
+        own = _as_job_failed(own, response, own.message if has_message else _failure_message(answer, finding))
     own.details = {**document, **own.details}
     own.kind = own.kind or answer.first("errorkind")
     own.status, own.request, own.response = response.status_code, response.request, response
@@ -53,18 +47,18 @@ def failure(answer: JobResponse, reading: Reading, rules: Rules, reason: object 
     return own
 
 
-def _why(answer: JobResponse, reading: Reading) -> str:
+def _failure_message(answer: JobResponse, finding: Finding) -> str:
     if isinstance(reason := answer.first(*_REASON_KEYS, "error"), str) and reason:
         return reason
-    if isinstance(reading.value, str):
-        return f"the job ended as {reading.value!r}"
-    return f"the job ended with {_seen(answer, reading)}"
+    if isinstance(finding.value, str):
+        return f"the job ended as {finding.value!r}"
+    return f"the job ended with {_describe_field(answer, finding)}"
 
 
-def _seen(answer: JobResponse, reading: Reading) -> str:
-    """The field as the body spells it, and its value."""
-    spelled = re.search("[_-]?".join(map(re.escape, reading.key)).encode(), answer.body, re.IGNORECASE)
-    return f"{spelled[0].decode() if spelled else reading.key} {one_line(repr(reading.value), 80)}"
+def _describe_field(answer: JobResponse, finding: Finding) -> str:
+    """Format the field for a message, with its key spelled as it is in the body."""
+    spelled = re.search("[_-]?".join(map(re.escape, finding.key)).encode(), answer.body, re.IGNORECASE)
+    return f"{spelled[0].decode() if spelled else finding.key} {one_line(repr(finding.value), 80)}"
 
 
 def _as_job_failed(error: Error, response: httpx.Response, message: str) -> Error:
@@ -73,27 +67,25 @@ def _as_job_failed(error: Error, response: httpx.Response, message: str) -> Erro
     return build(blend(JobFailed, library_of(response).HTTPStatusError), message, basis="body", **kept)
 
 
-def unreadable(answer: JobResponse, reading: Reading) -> Error:
-    message = f"the job's {_seen(answer, reading)} is not known: pass until= to wait() to say when it is done"
-    return _misuse(answer, message)
+def unknown_state(answer: JobResponse, finding: Finding) -> Error:
+    field = _describe_field(answer, finding)
+    return cannot_follow(answer, f"the job's {field} is not known: pass until= to wait() to say when it is done")
 
 
-def without_url(answer: JobResponse) -> Error:
-    return _misuse(answer, "the response names no URL to poll: pass the job's URL, or set poll_url")
+def cannot_follow(answer: JobResponse, message: str) -> Error:
+    """Return the error for a job that errhttp cannot follow without more information from the caller."""
+    return UsageError(message, details=answer.document, request=answer.request, response=answer.response)
 
 
-def _misuse(answer: JobResponse, message: str) -> Error:
-    return UsageError(message, details=answer.document, request=answer.response.request, response=answer.response)
-
-
-def says_dead(answer: JobResponse) -> Reading | None:
-    is_dead = answer.root.get("errorkind", answer.root.get("kind")) == _DEAD
-    return Reading("failed", "kind", _DEAD) if is_dead else None
+def stale_worker_in(answer: JobResponse) -> Finding | None:
+    """Return a failure if the body says that the job's worker has died, whatever state it also reports."""
+    is_stale = answer.root.get("errorkind", answer.root.get("kind")) == _STALE_WORKER
+    return Finding("failed", "kind", _STALE_WORKER) if is_stale else None
 
 
 def of_dead_job(error: Error) -> Error | None:
-    """What to raise if the error is a `stale_worker`: `JobFailed`, unless it has a more telling code."""
-    if error.kind != _DEAD:
+    """Convert a `stale_worker` error to `JobFailed`, unless it has a more specific code. Others give `None`."""
+    if error.kind != _STALE_WORKER:
         return None
     if error.basis == "status" or isinstance(error, (WaitTimeout, ServerError)):
         failed = _as_job_failed(error, error.response, error.message)
@@ -104,28 +96,32 @@ def of_dead_job(error: Error) -> Error | None:
 
 
 def poll_error(rules: Rules, error: Error, body: bytes) -> Error | None:
-    """Tell a poll that failed, which is retried, from a poll that reports on its job."""
+    """Reinterpret an error that was read from a poll's response.
+
+    Return the job's error if the response reports that the job failed, `None` if it is a success that only reports
+    the job's state, and `error` itself if the poll failed, so that the poll can be retried.
+    """
     if (dead := of_dead_job(error)) is not None:
         return dead
     answer = JobResponse(error.response, body, is_first=True)
-    reading, status = status_words.judge(answer), answer.response.status_code
-    if status == 500 and (issue := _lasting_issue(answer)) is not None:
-        return failure(answer, Reading("failed", "issue", issue.get("code")), rules, issue.get("diagnostics"))
-    word = str(reading.value) if STATE_KEY.fullmatch(reading.key) else ""
-    if not word or fold(word) in OF_THE_REQUEST or isinstance(error, WaitTimeout):
+    finding, status = guess_state(answer), answer.response.status_code
+    if status == 500 and (issue := _permanent_issue(answer)) is not None:
+        return failure(answer, Finding("failed", "issue", issue.get("code")), rules, issue.get("diagnostics"))
+    word = str(finding.value) if STATE_KEY.fullmatch(finding.key) else ""
+    if not word or fold(word) in REQUEST_OUTCOMES or isinstance(error, WaitTimeout):
         return error
     if status < 400:
-        return None if reading.state != "unknown" or not word.isdecimal() else error
-    # `INTERNAL_ERROR` or `TOKEN_EXPIRED` may be about the poll, unless the body is the job's own record.
-    is_record = answer.first("id", "jobid") is not None
-    is_of_job = whole_state_of(word) == "failed" or (is_record and words(word)[-1:] == ("failed",))
-    if is_of_job and (status not in _BUSY or is_record):
-        return failure(answer, reading, rules)
+        return None if finding.state != "unknown" or not word.isdecimal() else error
+    # `INTERNAL_ERROR` or `TOKEN_EXPIRED` may refer to the poll, unless the body has the job's id.
+    has_id = answer.first("id", "jobid") is not None
+    has_failed = exact_state_of(word) == "failed" or (has_id and words(word)[-1:] == ("failed",))
+    if has_failed and (status not in _TRANSIENT_STATUSES or has_id):
+        return failure(answer, finding, rules)
     return error
 
 
-def _lasting_issue(answer: JobResponse) -> Node | None:
-    """FHIR tells of a failed export with a 500, and of a failed poll with the same and a transient code."""
+def _permanent_issue(answer: JobResponse) -> Node | None:
+    """Return the issue of a failed FHIR export. A failed poll is also a 500, but its issue has a transient code."""
     issues = answer.root.get("issue") if answer.root.get("resourcetype") == "OperationOutcome" else None
     first = issues[0] if isinstance(issues, list) and issues else None
     return first if isinstance(first, dict) and first.get("code") not in _FHIR_TRANSIENT else None

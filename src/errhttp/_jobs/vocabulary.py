@@ -1,4 +1,4 @@
-"""What the words that APIs use for a job's state mean."""
+"""Translate the words that APIs use for a job's state into a `State`."""
 
 from __future__ import annotations
 
@@ -6,15 +6,22 @@ from typing import Literal
 
 from .._reading.names import fold, words
 
+# When the fields of a response disagree, the state that is listed first wins.
 State = Literal[
     "failed",
     "running",
-    "halted",  # short of success, but it may be just what the caller's `until` waits for
-    "unknown",  # a sign of a job that cannot be read
+    "halted",  # stopped without success: a failure, unless the caller passed `until`, which then decides
+    "unknown",  # there is a state field, but its value is not understood
     "succeeded",
-    "ok",  # said of the request by an envelope, or of the job
-    "silent",  # no sign of a job
+    "ok",  # a success that may refer to the request and not to the job, as in `{"status": "ok"}`
+    "absent",  # nothing indicates a job
 ]
+
+# A pattern for the nouns by which APIs refer to a job.
+JOB = (
+    "(?:job|task|run|operation|execution|export|import|batch|build|deploy|deployment|workflow|pipeline|query|statement"
+    "|transcription|transcode|prediction|generation|render|conversion|crawl|scan|training|processing|provisioning)"
+)
 
 _WORDS: dict[State, str] = {
     "running": """
@@ -42,20 +49,20 @@ _WORDS: dict[State, str] = {
 }
 _STATES = {word: state for state, listed in _WORDS.items() for word in listed.split()}
 
-# Records rest in these. Of a job they say nothing sure: an "active" one is running in one API, and ready in the next.
-_RESTING = """
+# The states of ordinary records. For a job they are ambiguous: "active" means running in one API, and ready in another.
+_RECORD_STATES = """
     active approved archived away banned blocked captured closed confirmed connected delivered deleted deprecated
     disabled disconnected divorced draft enabled healthy hidden idle inactive instock invited live locked married
     merged normal off offline on open operational outofstock paid pass paused private public refunded resolved sent
     settled shipped single sold stable subscribed suspended trialing unpaid unread unsubscribed up valid verified
     saved updated visible"""
-RESTING = frozenset(_RESTING.split())
+RECORD_STATES = frozenset(_RECORD_STATES.split())
 
-# An envelope says these of the request itself.
-OF_THE_REQUEST = ("ok", "success", "error", "fail", "failure", "timeout", "rejected")
+# An envelope uses these words for the outcome of the request itself.
+REQUEST_OUTCOMES = ("ok", "success", "error", "fail", "failure", "timeout", "rejected")
 
 _NOT_OVER = frozenset(("progress", "pending", "retrying", "requested", "awaiting", "waiting"))
-# With any other word beside it, "complete" may be said of one step alone, as in `download_complete`.
+# Only these may accompany a word for success. Any other word may name a single step, as in `download_complete`.
 _FILLERS = """
     job task run operation execution execute assembly processing deployment create update delete import export is
     has been was the successfully with warning warnings"""
@@ -63,18 +70,18 @@ _BESIDE_SUCCESS = frozenset(_FILLERS.split())
 _MOST_PARTS = 8
 
 
-def whole_state_of(word: str) -> State:
+def exact_state_of(word: str) -> State:
     return _STATES.get(fold(word), "unknown")
 
 
 def state_of(word: str) -> State:
-    """A compound word is read by its parts, after any prefix such as `JOB_STATE_`."""
+    """Read a state that may have several words, ignoring any prefix such as `JOB_STATE_`."""
     parts = words(word)
     start = max((at + 1 for at, part in enumerate(parts[:-1]) if part in ("state", "status")), default=0)
     parts = parts[start:]
-    if (whole := whole_state_of("".join(parts))) != "unknown" or len(parts) > _MOST_PARTS:
+    if (whole := exact_state_of("".join(parts))) != "unknown" or len(parts) > _MOST_PARTS:
         return whole
-    # "New York" is not new, and no job is running because it was "created" a while ago.
+    # Inside a longer phrase, such as "New York" or "created yesterday", these two words do not mean "running".
     states = {_STATES.get(part) for part in parts if part not in ("new", "created")}
     states.add(_STATES.get("".join(parts[-2:])))
     has_success = bool(states & {"succeeded", "ok"})
