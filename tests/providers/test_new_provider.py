@@ -13,9 +13,9 @@ import errhttp
 def test_the_example_of_a_new_provider(tmp_path):
     data, case = examples("docs/classification.md", "py")
     shutil.copytree(Path(errhttp.__file__).parent, tmp_path / "errhttp")
-    family = tmp_path / "errhttp" / "_providers" / "services.py"
-    source = family.read_text(encoding="utf-8")
-    family.write_text(source.replace("PROVIDERS = (\n", f"PROVIDERS = (\n{data}"), encoding="utf-8")
+    catalog = tmp_path / "errhttp" / "_providers" / "catalog.py"
+    source = catalog.read_text(encoding="utf-8")
+    catalog.write_text(source.replace("PROVIDERS = (\n", f"PROVIDERS = (\n{data}"), encoding="utf-8")
     script = f"""
 import sys
 sys.path[:0] = {[str(tmp_path), str(ROOT / "tests")]!r}

@@ -15,15 +15,14 @@ from .._errors.base import Error, blend, build, hide, notes_of, secrets_of
 from .._errors.codes import BillingWall, RateLimited, ValidationError, bad_type, for_status, resolve
 from .._errors.records import Notes
 from .._errors.secrets import secrets_in_url
+from .._providers.catalog import STATUS_SUGGESTIONS, USUAL_WAITS
 from .._providers.contracts import CODE_SUGGESTIONS, NOTHING_FORWARDED
 from .._providers.lookup import EVERYWHERE
-from .._providers.protocols import STATUS_SUGGESTIONS, USUAL_WAITS
-from .._reading import headers as signals
 from .._reading import waits
 from .._reading.decode import LIMIT, decompress, to_text
 from .._reading.documents import read_document
 from .._reading.facts import Facts
-from .._reading.headers import lower_headers
+from .._reading.headers import lower_headers, request_id, should_retry
 from .._reading.keys import Role, role_of
 from .._reading.names import is_likely_status, is_status
 from .decide import decide
@@ -35,37 +34,43 @@ from .success import is_error
 if TYPE_CHECKING:
     import httpx
 
-_READ = frozenset(("retryable", "suggestions", "error_kind", "request_id", "retry_after"))
-_KEPT = (None, Role.NAME, Role.CONTEXT)  # these keys gave a code or a message only by a guess
+Headers = Mapping[str, str] | Mapping[bytes, bytes] | Iterable[tuple[str, str]] | Iterable[tuple[bytes, bytes]]
+Body = bytes | str | Mapping[str, Any] | list[Any] | None
+
+_log = logging.getLogger("errhttp")
+
+ERROR = "errhttp"  # The response extension in which a client stores the error.
+
+_ATTRIBUTE_KEYS = frozenset(("retryable", "suggestions", "error_kind", "request_id", "retry_after"))
+_GUESSED_ROLES = (None, Role.NAME, Role.CONTEXT)  # these keys gave a code or a message only by a guess
 _TYPE_RANK = 40  # from here on, a code was found under a key such as `type` or `name`
 _GUESS_RANK = 80  # and from here on, in a place that is not meant for one
 
 
-def assemble(verdict: Verdict, evidence: Evidence, also: type[BaseException] | None) -> Error:
+def _build_error(verdict: Verdict, evidence: Evidence, also: type[BaseException] | None) -> Error:
     facts, envelope, status = evidence.facts, evidence.envelope, evidence.http_status
     if envelope is None:
         message, kind, code = facts.message, facts.kind, _provider_code(evidence)
         status, details = status or facts.status, _details(facts, code)
-        is_about_fields = status == 422 or issubclass(verdict.error, ValidationError)
     else:
         message, kind, code = envelope.message, envelope.kind, envelope.provider_code
         status, details = status or envelope.status, envelope.details
-        is_about_fields = True
+    is_about_fields = envelope is not None or status == 422 or issubclass(verdict.error, ValidationError)
     if not message:
         problems = "; ".join(f"{item.path}: {item.msg}".lstrip(": ") for item in facts.fields[:3])
         message = problems or code or responses.get(status or 0, "")
-    header_says = signals.should_retry(facts.headers)
-    said = facts.retryable if header_says is None else header_says
+    header_says = should_retry(facts.headers)
+    stated_retryable = facts.retryable if header_says is None else header_says
 
     error = build(
         blend(verdict.error, also),
         renamed(evidence.rules, message),
         status=status,
         provider_code=code,
-        request_id=signals.request_id(facts.headers, facts.request_id),
+        request_id=request_id(facts.headers, facts.request_id),
         kind=kind,
         suggestions=[*facts.suggestions, CODE_SUGGESTIONS.get(code or "", ""), STATUS_SUGGESTIONS.get(status or 0, "")],
-        retryable=verdict.retryable if said is None else said,
+        retryable=verdict.retryable if stated_retryable is None else stated_retryable,
         retry_after=_wait(verdict, evidence),
         may_have_landed=envelope is not None and envelope.node.get("may_have_landed") is True,
         fields=facts.fields if is_about_fields or (status == 400 and verdict.basis == "rule") else [],
@@ -75,7 +80,7 @@ def assemble(verdict: Verdict, evidence: Evidence, also: type[BaseException] | N
     notes = notes_of(error)
     notes.reach, notes.is_generic, notes.nothing_forwarded = "answered", verdict.is_generic, code in NOTHING_FORWARDED
     notes.header_says_retry, notes.body_says_retry = header_says, facts.retryable
-    notes.body_says_landed, notes.stands_for = error.may_have_landed, evidence.stands_for
+    notes.body_says_landed, notes.stands_for = error.may_have_landed, evidence.usual_status
     notes.window = waits.window_in_prose(evidence.prose.lower()) if isinstance(error, RateLimited) else None
     return error
 
@@ -107,8 +112,10 @@ def _details(facts: Facts, code: str | None) -> dict[str, object]:
     inner = None
     for node in reversed(facts.envelopes):
         for key, value in node.items():
-            is_taken = any(value is taken for taken in (facts.message, code, inner)) and role_of(key)[0] not in _KEPT
-            if key not in _READ and (value is None or not is_taken):
+            is_taken = (
+                any(value is taken for taken in (facts.message, code, inner)) and role_of(key)[0] not in _GUESSED_ROLES
+            )
+            if key not in _ATTRIBUTE_KEYS and (value is None or not is_taken):
                 details.setdefault(key, value)
         inner = node
     return details
@@ -117,7 +124,7 @@ def _details(facts: Facts, code: str | None) -> dict[str, object]:
 def _wait(verdict: Verdict, evidence: Evidence) -> float | None:
     facts, is_rate = evidence.facts, issubclass(verdict.error, RateLimited)
     lowered = evidence.prose.lower() if evidence.envelope is None else ""
-    waits_found = [waits.longest(evidence.asked, facts.wait)]
+    waits_found = [waits.longest(evidence.header_wait, facts.wait)]
     if is_rate or issubclass(verdict.error, BillingWall):
         spent, reset = waits.spent_limit(facts.headers)
         waits_found += [facts.reset, reset if spent or is_rate else None, waits.asked_in_prose(lowered)]
@@ -125,29 +132,18 @@ def _wait(verdict: Verdict, evidence: Evidence) -> float | None:
         waits_found.append(waits.asked_in_prose(lowered))
     if is_rate:
         named = [code.text for code in evidence.codes]
-        waits_found += [wait for sign, wait in USUAL_WAITS.items() if sign in named or sign in lowered]
-        waits_found.append(evidence.own.wait if evidence.own else None)
+        waits_found += [wait for name, wait in USUAL_WAITS.items() if name in named or name in lowered]
+        waits_found.append(evidence.provider.wait if evidence.provider else None)
     return next((wait for wait in waits_found if wait is not None), None)
 
 
-Headers = Mapping[str, str] | Mapping[bytes, bytes] | Iterable[tuple[str, str]] | Iterable[tuple[bytes, bytes]]
-Body = bytes | str | Mapping[str, Any] | list[Any] | None
-
-_log = logging.getLogger("errhttp")
-
-
 def classify_parts(
-    status: int | None,
-    headers: Headers | None,
-    body: Body,
-    *,
-    url: object = None,
-    rules: Rules | None = None,
+    status: int | None, headers: Headers | None, body: Body, *, url: object = None, rules: Rules | None = None
 ) -> Error | None:
     """The error in a response from any source, or `None` if it is a success.
 
     `body` is bytes, text or parsed JSON. For an event in a stream, pass `None` as the status.
-    `url` lets a provider's own codes count.
+    `url` lets a provider's custom codes count.
     """
     try:
         status = None if status is None else operator.index(status)
@@ -190,46 +186,42 @@ def read_error(
     failed: bool = False,
 ) -> Error | None:
     """Classify a parsed response. The error is an `also` too; with `failed`, it is known to be one."""
-    is_sure = failed or (status is not None and (status >= 400 or status in rules.statuses))
-    if not is_sure and status is not None and not is_worth_reading(status, headers, rules):
+    is_known_error = failed or (status is not None and (status >= 400 or status in rules.statuses))
+    if not is_known_error and status is not None and not is_worth_reading(status, headers, rules):
         return None
     try:
         evidence = gather(status, Facts(document, headers, status in VALIDATING), host, rules)
-        if not is_sure and not is_error(document, evidence):
+        if not is_known_error and not is_error(document, evidence):
             return None
-        error = assemble(decide(evidence), evidence, also)
+        error = _build_error(decide(evidence), evidence, also)
     except Exception:  # no known response gets here, and an unknown one must not hide the API's failure
         _log.exception("the response could not be read, so its status decides")
-        if not is_sure:
+        if not is_known_error:
             return None
         evidence = gather(status, Facts(None, {}), "", rules)
-        error = assemble(decide(evidence), evidence, also)
+        error = _build_error(decide(evidence), evidence, also)
     error.request, error.response = request, response
-    if rules.classify is not None:
-        try:
-            target = rules.classify(error)
-            if isinstance(target, Error):
-                return _adopt(target, error, also)
-            if target is not None:
-                error = assemble(Verdict(resolve(target, "Rules.classify"), "rule"), evidence, also)
-                error.request, error.response = request, response
-        except Exception:
-            _log.exception("Rules.classify failed, so the built-in classification stands")
+    try:
+        target = None if rules.classify is None else rules.classify(error)
+        if isinstance(target, Error):
+            return _complete_custom_error(target, error, also)
+        if target is not None:
+            error = _build_error(Verdict(resolve(target, "Rules.classify"), "rule"), evidence, also)
+            error.request, error.response = request, response
+    except Exception:
+        _log.exception("Rules.classify failed, so the built-in classification stands")
     return error
 
 
-def _adopt(own: Error, usual: Error, also: type[BaseException] | None) -> Error:
+def _complete_custom_error(custom: Error, built_in: Error, also: type[BaseException] | None) -> Error:
     """An error that the user built, completed with what the response says."""
-    cls = blend(type(own), also)
+    cls = blend(type(custom), also)
     error = cls.__new__(cls)  # its `__init__` has run
-    said = {name: value for name, value in vars(own).items() if value not in (None, [], {}, Notes())}
-    vars(error).update({**vars(usual), "retryable": own.retryable, **said, "basis": "rule"})
+    given = {name: value for name, value in vars(custom).items() if value not in (None, [], {}, Notes())}
+    vars(error).update({**vars(built_in), "retryable": custom.retryable, **given, "basis": "rule"})
     error.attempts = []
-    hide(error, secrets_of(usual))
+    hide(error, secrets_of(built_in))
     return error
-
-
-ERROR = "errhttp"  # the extension in which a client leaves a response's error
 
 
 def from_response(

@@ -15,7 +15,7 @@ TOOL_CLASSES = {code: error for error, codes in TOOL_CODES.items() for code in c
 # Other APIs use these words loosely, so beside an error status they need a whole envelope to count.
 VAGUE = frozenset(("unknown_error", "client_error", "request_failed", "server_error", "usage_error"))
 _TOOL_KEYS = frozenset(("error", "message"))
-_SHARED = (
+_SHARED_KEYS = (
     "error_code",
     "error_kind",
     "retryable",
@@ -40,7 +40,7 @@ class Shape:
 
     @property
     def keys(self) -> tuple[str, ...]:
-        return (self.code, self.message, self.status, self.kind, *self.others, *_SHARED)
+        return (self.code, self.message, self.status, self.kind, *self.others, *_SHARED_KEYS)
 
 
 CLI = Shape("error_code", "error", "status", "error_kind", ("report",))
@@ -81,11 +81,10 @@ class Envelope:
 
     @property
     def details(self) -> dict[str, Any]:
-        taken = self.shape.keys
-        return {key: value for key, value in self.node.items() if key not in taken}
+        return {key: value for key, value in self.node.items() if key not in self.shape.keys}
 
 
-def named_class(code: str) -> type[Error] | None:
+def _class_named(code: str) -> type[Error] | None:
     """The class of one of our own codes, in either case."""
     return CLASSES.get(code) or CLASSES.get(code.lower())
 
@@ -93,13 +92,13 @@ def named_class(code: str) -> type[Error] | None:
 def reads_as(code: str) -> type[Error] | None:
     """The class that an envelope with this code and nothing else is read as."""
     meaning = code_meaning(code, None)
-    return named_class(code) or (meaning.error if meaning and meaning.strength == "exact" else None)
+    return _class_named(code) or (meaning.error if meaning and meaning.strength == "exact" else None)
 
 
 def find_envelope(nodes: list[dict[str, Any]], has_status: bool) -> Envelope | None:
     for node in nodes:
-        is_whole = type(node.get("retryable")) is bool
-        if has_status and not is_whole and node.keys() != _TOOL_KEYS:
+        is_complete = type(node.get("retryable")) is bool
+        if has_status and not is_complete and node.keys() != _TOOL_KEYS:
             continue
         for shape in (CLI, NESTED, PROBLEM, TOOL):
             code = node.get(shape.code)
@@ -108,7 +107,7 @@ def find_envelope(nodes: list[dict[str, Any]], has_status: bool) -> Envelope | N
             if shape is TOOL and code in TOOL_CLASSES:
                 return Envelope(shape, node, TOOL_CLASSES[code])
             stated = node.get("error_code")
-            error = named_class(stated if type(stated) is str else code)
-            if is_whole or (error and not has_status) or (error and shape is TOOL and code not in VAGUE):
+            error = _class_named(stated if type(stated) is str else code)
+            if is_complete or (error and not has_status) or (error and shape is TOOL and code not in VAGUE):
                 return Envelope(shape, node, error)
     return None

@@ -8,9 +8,9 @@ from http.client import responses
 
 from .._errors.base import Error
 from .._errors.records import Basis
-from .._providers.common import STANDS_FOR
+from .._providers.catalog import USUAL_STATUSES
 from .._providers.knowledge import Meaning
-from .._providers.lookup import Table, own_table
+from .._providers.lookup import Table, provider_table
 from .._providers.vocabulary import YOUR_PLAN
 from .._reading import waits
 from .._reading.facts import Facts
@@ -22,10 +22,10 @@ from .wording import Wording, code_meaning, read_message
 
 VALIDATING = (400, 422)
 
-_MESSAGE_READ = 2000
+_MAX_PROSE = 2000
 _MAX_CODES = 40
 _STATUS_NAMES = {fold(name): int(status) for status, name in responses.items() if status >= 400}
-_STANDS_FOR = {stem(code): status for status, codes in STANDS_FOR.items() for code in codes}
+_USUAL_STATUS = {stem(code): status for status, codes in USUAL_STATUSES.items() for code in codes}
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Verdict:
     error: type[Error]
     basis: Basis
     retryable: bool | None = None  # `None` leaves it to the class
-    is_generic: bool = False  # no code said anything particular
+    is_generic: bool = False  # no code kept anything particular
     is_cap: bool = False  # a quota that may yet turn out to be counted by the minute
 
 
@@ -52,7 +52,7 @@ class Evidence:
     facts: Facts
     envelope: Envelope | None
     codes: list[Code]
-    own: Table | None  # the table of the provider that sent it
+    provider: Table | None  # the table of the provider that sent it
     rules: Rules
 
     @functools.cached_property
@@ -61,27 +61,32 @@ class Evidence:
         facts = self.facts
         problems = (f"{item.path}: {item.msg}" for item in facts.fields[:5] if item.msg not in facts.texts)
         texts = [*facts.texts[:5], *problems]
-        said = (text[:_MESSAGE_READ] for text in texts if not (self.status and self.repeats_status(text)))
-        prose = "\n".join(dict.fromkeys(said))[:_MESSAGE_READ]
+        kept = (text[:_MAX_PROSE] for text in texts if not (self.status and self.repeats_status(text)))
+        prose = "\n".join(dict.fromkeys(kept))[:_MAX_PROSE]
         # A message about a field may quote anything that the user typed, so it counts only if it speaks of their plan.
         is_about_input = self.status in VALIDATING and facts.lists_fields and not read_message(prose).has(YOUR_PLAN)
         return "" if is_about_input else prose
+
+    @property
+    def lowered(self) -> str:
+        """The prose in lower case, or nothing if the user's rules say that it must not affect the class."""
+        return self.prose.lower() if self.rules.phrases else ""
 
     @functools.cached_property
     def wording(self) -> Wording:
         return read_message(self.prose if self.rules.phrases else "")
 
     @functools.cached_property
-    def asked(self) -> float | None:
+    def header_wait(self) -> float | None:
         return waits.asked_in_headers(self.facts.headers)
 
     @property
-    def stands_for(self) -> int | None:
+    def usual_status(self) -> int | None:
         """The status, or where there is none, the one that a code is usually sent with."""
-        return self.status or next(filter(None, (_STANDS_FOR.get(stem(code.text)) for code in self.codes)), None)
+        return self.status or next(filter(None, (_USUAL_STATUS.get(stem(code.text)) for code in self.codes)), None)
 
     def repeats_status(self, text: str) -> bool:
-        """Whether a code or a title is merely the status's own name."""
+        """Whether a code or a title is merely the status's provider name."""
         return self.status is not None and _STATUS_NAMES.get(fold(text.rpartition("/")[2])) == self.status
 
 
@@ -93,11 +98,8 @@ def gather(http_status: int | None, facts: Facts, host: str, rules: Rules) -> Ev
     if envelope is not None and '{"' in envelope.node[envelope.shape.message]:
         # Elsewhere this is an upstream's error, relayed. In an envelope, a message is only text.
         facts = Facts({**envelope.node, envelope.shape.message: ""}, facts.headers)
-    own = own_table(host, facts.envelopes, facts.headers)
-
-    def read(text: str, rank: int, basis: Basis) -> Code:
-        return Code(text, rank, basis, code_meaning(text, status, own))
-
-    codes = [read(text, rank, "body") for rank, text in facts.codes[:_MAX_CODES]]
-    codes += [read(text, 0, "header") for text in header_codes(facts.headers)]
-    return Evidence(http_status, status, facts, envelope, codes, own, rules)
+    provider = provider_table(host, facts.envelopes, facts.headers)
+    found: list[tuple[str, int, Basis]] = [(text, rank, "body") for rank, text in facts.codes[:_MAX_CODES]]
+    found += [(text, 0, "header") for text in header_codes(facts.headers)]
+    codes = [Code(text, rank, basis, code_meaning(text, status, provider)) for text, rank, basis in found]
+    return Evidence(http_status, status, facts, envelope, codes, provider, rules)

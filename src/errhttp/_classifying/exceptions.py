@@ -20,21 +20,10 @@ from .writes import ACCEPTED, flag, flag_lone_error, is_repeatable
 if TYPE_CHECKING:
     import httpx
 
-_CLASS_NAMES = {"OAuthError", "OAuth2Error"}
-_FIELDS = {"error": "error", "description": "error_description", "uri": "error_uri"}  # as in RFC 6749, 5.2
+_OAUTH_CLASSES = {"OAuthError", "OAuth2Error"}
+_OAUTH_FIELDS = {"error": "error", "description": "error_description", "uri": "error_uri"}  # as in RFC 6749, 5.2
 # Authlib's own codes, for a token that is absent, or has expired and cannot be refreshed.
-_RULES = Rules(codes={"missing_token": AuthFailed, "token_invalid": AuthFailed})
-
-
-def from_oauth_error(exc: BaseException) -> Error | None:
-    """Classify the body that the exception was made from."""
-    if _CLASS_NAMES.isdisjoint(base.__name__ for base in type(exc).__mro__):
-        return None
-    body = {key: value for name, key in _FIELDS.items() if isinstance(value := getattr(exc, name, None), str) and value}
-    error = read_error(status_of(exc), {}, body, "", _RULES, failed=True) if "error" in body else None
-    if error is not None:
-        error.__cause__ = exc
-    return error
+_OAUTH_RULES = Rules(codes={"missing_token": AuthFailed, "token_invalid": AuthFailed})
 
 
 # The extension for the error that a stream opened with, and that was passed on to the caller. Some SDKs keep only the
@@ -48,7 +37,7 @@ _OTHER_FAILURES: dict[str, type[Error]] = {
     **dict.fromkeys(("ConnectionError", "APIConnectionError", "gaierror", "herror", "SSLError"), NetworkError),
 }
 _NETWORK_ERRNOS = (errno.ENETDOWN, errno.ENETUNREACH, errno.ENETRESET, errno.EHOSTDOWN, errno.EHOSTUNREACH)
-_TEXTS = (
+_MESSAGE_PATTERNS = (
     (TimedOut, r"\betimedout\b|\b(?:request|connection|operation|read) timed out"),
     (
         NetworkError,
@@ -68,6 +57,10 @@ def attach(exc: BaseException, error: Error) -> None:
 def attached(exc: BaseException | None) -> Error | None:
     error = exc if isinstance(exc, Error) else attribute(exc, _ATTACHED)
     return error if isinstance(error, Error) else None
+
+
+def _class_names(exc: BaseException) -> list[str]:
+    return [base.__name__ for base in type(exc).__mro__]
 
 
 def _request_of(exc: BaseException) -> httpx.Request | None:
@@ -90,7 +83,22 @@ def _from_library(exc: BaseException) -> Error | None:
         return known
     else:
         error = from_response(response, cast("bytes", attribute(response, "content") or b""), NO_RULES)
-    return error and _of_request(error, exc)
+    return error and _link_to_exception(error, exc)
+
+
+def _from_oauth_error(exc: BaseException) -> Error | None:
+    """Classify the body that the exception was made from."""
+    if _OAUTH_CLASSES.isdisjoint(_class_names(exc)):
+        return None
+    body = {
+        key: value
+        for name, key in _OAUTH_FIELDS.items()
+        if isinstance(value := getattr(exc, name, None), str) and value
+    }
+    error = read_error(status_of(exc), {}, body, "", _OAUTH_RULES, failed=True) if "error" in body else None
+    if error is not None:
+        error.__cause__ = exc
+    return error
 
 
 def _from_parts(exc: BaseException) -> Error | None:
@@ -108,12 +116,12 @@ def _from_parts(exc: BaseException) -> Error | None:
         error = RequestFailed(f"unexpected status {status}", status=status, basis="status")
     else:
         return None
-    return error and _of_request(error, exc)
+    return _link_to_exception(error, exc)
 
 
 def _from_event(exc: BaseException) -> Error | None:
     """An SDK's exception for an error event in a stream."""
-    names, request = {base.__name__ for base in type(exc).__mro__}, _request_of(exc)
+    names, request = _class_names(exc), _request_of(exc)
     body, text = attribute(exc, "body", "details"), attribute(exc, "error")
     if "ResponseError" in names and isinstance(text, str):  # Ollama's, which keeps nothing else
         body, is_late = {"error": text}, True
@@ -127,22 +135,21 @@ def _from_event(exc: BaseException) -> Error | None:
     assert error is not None, "it is known to have failed"
     if is_late and (request is None or not is_repeatable(request)):
         flag(error, ACCEPTED)
-    return _of_request(error, exc)
+    return _link_to_exception(error, exc)
 
 
 def _from_type(exc: BaseException) -> Error | None:
-    names = (base.__name__ for base in type(exc).__mro__)
-    cls = next((_OTHER_FAILURES[name] for name in names if name in _OTHER_FAILURES), None)
+    cls = next((_OTHER_FAILURES[name] for name in _class_names(exc) if name in _OTHER_FAILURES), None)
     if cls is None and isinstance(exc, OSError) and exc.errno in _NETWORK_ERRNOS:
         cls = NetworkError
     if cls is None:
         return None
     error = cls(_describe(exc), basis="exception")
     notes_of(error).reach = "sent" if _request_of(exc) else None  # nothing says that it was not
-    return _of_request(caused_by(error, exc), exc)
+    return _link_to_exception(caused_by(error, exc), exc)
 
 
-def _of_request(error: Error, exc: BaseException) -> Error:
+def _link_to_exception(error: Error, exc: BaseException) -> Error:
     error.request, error.__cause__ = error.request or _request_of(exc), exc
     flag_lone_error(error)
     return error
@@ -150,7 +157,7 @@ def _of_request(error: Error, exc: BaseException) -> Error:
 
 def _from_text(exc: BaseException) -> Error | None:
     text = _describe(exc)
-    for cls, pattern in _TEXTS:
+    for cls, pattern in _MESSAGE_PATTERNS:
         if re.search(pattern, text[:2000].lower()):
             error = cls(text, basis="exception")
             notes_of(error).is_guess = True
@@ -170,7 +177,7 @@ def from_exception(exc: object) -> Error:
     if not isinstance(exc, BaseException):
         return UnknownError(_describe(exc), basis="exception")
     links = list(chain(exc))
-    for reader in (_from_library, from_oauth_error, _from_parts, _from_event, _from_type, _from_text):
+    for reader in (_from_library, _from_oauth_error, _from_parts, _from_event, _from_type, _from_text):
         for link in links:
             if isinstance(link, Exception) and (error := reader(link)) is not None:
                 return error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 from typing import TYPE_CHECKING, Any
 
 from .._errors.base import Error
@@ -15,11 +16,11 @@ if TYPE_CHECKING:
     import httpx
 
 _KEEP_ALIVES = ("ping", "keepalive", "keep-alive", "keep_alive", "heartbeat")
-_ERRORS = ("error", "response.error", "response.failed")
+_ERROR_EVENTS = ("error", "response.error", "response.failed")
 _UNNAMED = ("", "message")
-_FIELDS = (b"data:", b"event:", b"id:", b"retry:", b":", b"{")
+_LINE_STARTS = (b"data:", b"event:", b"id:", b"retry:", b":", b"{")
 # Beside any other key, `error` is a field of a record, such as one result of a batch.
-_BESIDE_AN_ERROR = frozenset(
+_ERROR_KEYS = frozenset(
     ("error", "error_type", "type", "object", "code", "status", "message", "param", "request_id", "sequence_number")
 )
 
@@ -33,18 +34,18 @@ def is_keep_alive(event: StreamEvent) -> bool:
 
 def may_hide_error(start: bytes, framing: Framing) -> bool:
     """Whether the start of an event could still become an error or a keep-alive. If not, nobody need wait for it."""
-    start = start.removeprefix(b"\xef\xbb\xbf"[: len(start)]).lstrip()
-    if not any(field.startswith(start[: len(field)]) for field in (_FIELDS if framing == "sse" else (b"{",))):
+    start = start.removeprefix(codecs.BOM_UTF8[: len(start)]).lstrip()
+    if not any(field.startswith(start[: len(field)]) for field in (_LINE_STARTS if framing == "sse" else (b"{",))):
         return False
     so_far = read_event(start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1], framing)
     is_half_json = so_far.data.startswith("{") and load_json(so_far.data) is None
-    is_open = so_far.name in _UNNAMED and is_half_json
-    return is_open or is_keep_alive(so_far) or _error_part(so_far) is not None
+    is_undecided = so_far.name in _UNNAMED and is_half_json
+    return is_undecided or is_keep_alive(so_far) or _error_part(so_far) is not None
 
 
 def _error_part(event: StreamEvent) -> Any:
     """The part of an event that tells of an error, or `None`."""
-    is_named = event.name in _ERRORS
+    is_named = event.name in _ERROR_EVENTS
     if not is_named and (event.name not in _UNNAMED or not ("error" in event.data or "failed" in event.data)):
         return None
     document = load_json(event.data)
@@ -55,7 +56,7 @@ def _error_part(event: StreamEvent) -> Any:
     if isinstance(choices := document.get("choices"), list):  # OpenAI's chat, and OpenRouter
         errors = (one.get("error") for one in (document, *choices[:1]) if isinstance(one, dict))
         return next(({"error": error} for error in errors if error), None)
-    is_bare = document.keys() <= _BESIDE_AN_ERROR
+    is_bare = document.keys() <= _ERROR_KEYS
     return document if is_named or (is_bare and (document.get("error") or document.get("type") == "error")) else None
 
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from .._providers import vocabulary as v
 from .._providers.knowledge import Meaning
@@ -13,67 +12,72 @@ from .._providers.lookup import EVERYWHERE, Table
 from .._providers.signs import SIGNS, Sign
 from .._providers.vocabulary import Terms
 from .._reading.names import words
-from .._reading.prose import FULL_STOP, PAUSE, own_words, stems
+from .._reading.prose import FULL_STOP, PAUSE, normalize, stems
 
-_NEGATION_REACH = 7  # in words
+_NEGATION_SCOPE = 7  # in words
 _BREAKS = v.CAUSE | {FULL_STOP, PAUSE}
-_IDEAS = [idea for idea in vars(v).values() if isinstance(idea, frozenset)]
-_TERMS = {term.lstrip(v.ABSENT + v.NEGATED) for idea in _IDEAS for term in idea}
+_TERM_SETS = [terms for terms in vars(v).values() if isinstance(terms, frozenset)]
+_TERMS = {term.lstrip(v.ABSENT + v.NEGATED) for terms in _TERM_SETS for term in terms}
 # By a term's first word, the most words that it can have.
-_LONGEST = {term.split()[0]: term.count(" ") + 1 for term in sorted(_TERMS, key=lambda term: term.count(" "))}
+_MAX_TERM_WORDS = {term.split()[0]: term.count(" ") + 1 for term in sorted(_TERMS, key=lambda term: term.count(" "))}
 _WORDS = {word for term in _TERMS for word in term.split() if len(word) > 2}
 
 
-@dataclass(frozen=True)
 class Wording:
     """The vocabulary's terms in a text, clause by clause."""
 
-    clauses: tuple[Terms, ...] = ()
-    terms: Terms = frozenset()
+    def __init__(self, text: str) -> None:
+        self.clauses = tuple(_clauses(stems(text)))
+        self.terms: Terms = frozenset().union(*self.clauses)
 
-    @classmethod
-    def of(cls, clauses: Iterable[Terms]) -> Wording:
-        found = tuple(clauses)
-        return cls(found, frozenset().union(*found))
+    def has(self, terms: Terms) -> bool:
+        return not terms.isdisjoint(self.terms)
 
-    def has(self, idea: Terms) -> bool:
-        return not idea.isdisjoint(self.terms)
-
-    def fits(self, sign: Sign) -> bool:
-        if sign.needs[0].isdisjoint(self.terms) or self.has(sign.unless) or (sign.also and not self.has(sign.also)):
+    def matches(self, rule: Sign) -> bool:
+        if rule.needs[0].isdisjoint(self.terms) or self.has(rule.unless) or (rule.also and not self.has(rule.also)):
             return False
-        return any(all(not idea.isdisjoint(clause) for idea in sign.needs) for clause in self.clauses)
+        return any(all(not terms.isdisjoint(clause) for terms in rule.needs) for clause in self.clauses)
 
     def meaning(self, status: int | None) -> Meaning | None:
         """What it says as a message."""
-        return next((sign.meaning for sign in _signs_in_prose(status) if self.fits(sign)), None) if self.terms else None
+        return (
+            next((rule.meaning for rule in _rules_for_messages(status) if self.matches(rule)), None)
+            if self.terms
+            else None
+        )
 
 
 @functools.lru_cache(maxsize=64)
-def _signs_in_prose(status: int | None) -> list[Sign]:
-    return [sign for sign in SIGNS if status in sign.prose]
+def _rules_for_messages(status: int | None) -> list[Sign]:
+    return [rule for rule in SIGNS if status in rule.prose]
 
 
 def read_message(message: str) -> Wording:
-    return Wording.of(_clauses(stems(own_words(message))))
+    return Wording(normalize(message))
 
 
 @functools.lru_cache(maxsize=1024)
 def read_code(code: str) -> Wording:
     """A code's words. The host and path of a problem type's URL say nothing of the error."""
     name = re.split(r"[/#]", code.rstrip("/"))[-1]
-    return Wording.of(_clauses(stems(" ".join(map(_unglued, words(name))))))
+    return Wording(" ".join(map(_split_run_together, words(name))))
 
 
 @functools.lru_cache(maxsize=1024)
-def code_meaning(code: str, status: int | None, own: Table | None = None) -> Meaning | None:
+def code_meaning(code: str, status: int | None, provider: Table | None = None) -> Meaning | None:
     """What a code means on this status: as it is listed, or else by its words."""
-    table = own if own and own.meaning(code) else EVERYWHERE
+    table = provider if provider and provider.meaning(code) else EVERYWHERE
     listed, wording = table.meaning(code), read_code(code)
-    read = next((sign.meaning for sign in SIGNS if status in sign.code and wording.fits(sign)), None)
+    from_words = next((rule.meaning for rule in SIGNS if status in rule.code and wording.matches(rule)), None)
     # In `forbidden.seat_limit_reached`, the part that is listed says less than the rest.
-    says_more = listed and read and listed.strength != "exact" and read.strength == "exact" and not table.lists(code)
-    return read if says_more else listed or read
+    says_more = (
+        listed
+        and from_words
+        and listed.strength != "exact"
+        and from_words.strength == "exact"
+        and not table.lists(code)
+    )
+    return from_words if says_more else listed or from_words
 
 
 def _terms(tokens: list[str]) -> Iterator[tuple[int, str]]:
@@ -82,14 +86,14 @@ def _terms(tokens: list[str]) -> Iterator[tuple[int, str]]:
     for start, token in enumerate(tokens):
         if token in (FULL_STOP, PAUSE):
             yield start, token
-        for end in range(min(start + _LONGEST.get(token, 0), len(tokens)), max(start, covered), -1):
+        for end in range(min(start + _MAX_TERM_WORDS.get(token, 0), len(tokens)), max(start, covered), -1):
             if (term := " ".join(tokens[start:end])) in _TERMS:
                 yield start, term
                 covered = end
                 break
 
 
-def _unglued(word: str) -> str:
+def _split_run_together(word: str) -> str:
     """Take apart words that were run together, as in `RATELIMITEXCEEDED`."""
     if len(word) < 9 or _WORDS.issuperset(stems(word)):
         return word
@@ -103,23 +107,23 @@ def _any_word() -> re.Pattern[str]:
 
 
 def _clauses(tokens: list[str]) -> Iterator[Terms]:
-    """Each sentence's terms, and apart from them each aside's. Those that are not plainly stated are marked."""
+    """Each sentence's terms, and apart from them each advice's. Those that are not plainly stated are marked."""
     sentence: set[str] = set()
-    aside: set[str] = set()
-    mark, reach = "", 0
-    for place, term in _terms([*tokens, FULL_STOP]):
+    advice: set[str] = set()
+    prefix, scope_end = "", 0
+    for position, term in _terms([*tokens, FULL_STOP]):
         if term in _BREAKS:
-            yield frozenset(aside)
-            aside, mark, reach = set(), "", 0
+            yield frozenset(advice)
+            advice, prefix, scope_end = set(), "", 0
         if term == FULL_STOP:
             yield frozenset(sentence if v.UNSPENT.isdisjoint(sentence) else ())
             sentence = set()
-        elif aside or (term in v.ASIDE and place >= reach):
-            aside.add(term if term in v.ASIDE else v.ADVISED + term)
-        elif term in v.NO or term in v.NOT or (term in v.OR and mark):
-            mark, reach = v.ABSENT if term in v.NO else mark or v.NEGATED, place + _NEGATION_REACH
-        elif term in v.YOU or place >= reach:
+        elif advice or (term in v.ASIDE and position >= scope_end):
+            advice.add(term if term in v.ASIDE else v.ADVISED + term)
+        elif term in v.NO or term in v.NOT or (term in v.OR and prefix):
+            prefix, scope_end = v.ABSENT if term in v.NO else prefix or v.NEGATED, position + _NEGATION_SCOPE
+        elif term in v.YOU or position >= scope_end:
             sentence.add(term)
         else:
-            sentence.add(mark + term)
-            reach = 0
+            sentence.add(prefix + term)
+            scope_end = 0

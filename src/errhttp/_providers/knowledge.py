@@ -45,14 +45,14 @@ class Provider:
     """`codes` and `phrases` hold everywhere, as gateways relay them. The rest needs a match.
 
     A response matches by its host, which ends in one of `hosts`, or by its envelope or headers, which have all the
-    keys of one of `marks`.
+    keys of one of `key_sets`.
     """
 
     name: str
     codes: Codes = field(default_factory=dict)
     phrases: Collection[Phrase] = ()
     hosts: Collection[str] = ()
-    marks: Collection[Collection[str]] = ()
+    key_sets: Collection[Collection[str]] = ()
     own_codes: Codes = field(default_factory=dict)
     own_phrases: Collection[Phrase] = ()
     own_wait: float | None = None  # what it asks for after a rate limit that names no wait

@@ -7,18 +7,14 @@ from collections.abc import Collection, Iterable, Mapping
 from .._errors.base import Error
 from .._reading.names import spellings, stem
 from .._reading.prose import without_input
-from . import clouds, common, contracts, models, payments, protocols, services
+from . import catalog, contracts
 from .knowledge import Codes, Meaning, Phrase
 
-PROVIDERS = [
-    provider
-    for family in (common, contracts, models, clouds, payments, services, protocols)
-    for provider in family.PROVIDERS
-]
+PROVIDERS = (*contracts.PROVIDERS, *catalog.PROVIDERS)
 
 
 class Table:
-    """Codes and phrases that hold together: everywhere, or for one provider."""
+    """Codes and phrases that hold together: everywhere, or for provider provider."""
 
     def __init__(self, codes: Iterable[Codes], phrases: Iterable[Phrase], wait: float | None = None) -> None:
         self.wait = wait
@@ -42,8 +38,7 @@ class Table:
         found += [meaning for end, meaning in self._endings.items() if any(name.endswith(end) for name in names)]
         return found[0] if found else None
 
-    def phrase(self, message: str, status: int | None) -> type[Error] | None:
-        lowered = message.lower()
+    def phrase(self, lowered: str, status: int | None) -> type[Error] | None:
         for phrase in self._phrases:
             is_there = phrase.wording in lowered and phrase.wording in without_input(lowered)
             if is_there and (status is None or status in phrase.statuses):
@@ -51,18 +46,24 @@ class Table:
         return None
 
 
-EVERYWHERE = Table((one.codes for one in PROVIDERS), (phrase for one in PROVIDERS for phrase in one.phrases))
+EVERYWHERE = Table(
+    (provider.codes for provider in PROVIDERS), (phrase for provider in PROVIDERS for phrase in provider.phrases)
+)
 
-_OWN = [(one, Table([one.own_codes], one.own_phrases, one.own_wait)) for one in PROVIDERS]
-_BY_HOST = {host: table for one, table in _OWN for host in one.hosts}
-_BY_MARK = [({key.lower() for key in mark}, table) for one, table in _OWN for mark in one.marks]
+_PROVIDER_TABLES = [
+    (provider, Table([provider.own_codes], provider.own_phrases, provider.own_wait)) for provider in PROVIDERS
+]
+_BY_HOST = {host: table for provider, table in _PROVIDER_TABLES for host in provider.hosts}
+_BY_KEYS = [
+    ({key.lower() for key in key_set}, table) for provider, table in _PROVIDER_TABLES for key_set in provider.key_sets
+]
 
 
-def own_table(host: str, envelopes: Iterable[Collection[str]], headers: Mapping[str, str]) -> Table | None:
+def provider_table(host: str, envelopes: Iterable[Collection[str]], headers: Mapping[str, str]) -> Table | None:
     """The table of the provider that sent this, going by the host, or else by the keys of its envelope or headers."""
     labels = host.rstrip(".").split(".")
     tables = [_BY_HOST.get(".".join(labels[start:])) for start in range(len(labels))]
     for node in (*envelopes, headers):
         keys = {key.lower() for key in node}
-        tables += [table for mark, table in _BY_MARK if mark <= keys]
+        tables += [table for key_set, table in _BY_KEYS if key_set <= keys]
     return next(filter(None, tables), None)

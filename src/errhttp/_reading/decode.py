@@ -18,8 +18,8 @@ LIMIT = 1 << 20
 _MAX_CODINGS = 4
 _ZSTD_WINDOW = 8 << 20  # the most that RFC 9659 lets a server ask for
 _CODE_PAGES = ["cp1251", "gb18030", "cp949", "cp932"]
-_JUMBLE = r"[\uac00-\ud7a3][\u4e00-\u9fff]|[\u4e00-\u9fff][\uac00-\ud7a3]"
-_SAMPLE = 4096
+_MIXED_SCRIPTS = r"[\uac00-\ud7a3][\u4e00-\u9fff]|[\u4e00-\u9fff][\uac00-\ud7a3]"
+_SAMPLE_SIZE = 4096
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -109,19 +109,19 @@ def to_text(data: bytes, content_type: str = "") -> str:
     if text.count("\ufffd") * 4 <= beyond_ascii:  # UTF-8 with a stray byte
         return text
     is_nearly_utf8 = text.count("\ufffd") * 2 <= beyond_ascii
-    text = data.decode(_detected(data) or ("utf-8" if is_nearly_utf8 else "cp1252"), "replace")
+    text = data.decode(_detect_code_page(data) or ("utf-8" if is_nearly_utf8 else "cp1252"), "replace")
     if text.lstrip().startswith(("{", "[")) and load_json(text) is None:
         # In a two-byte charset a character may end in the byte of a backslash, which breaks the JSON around it.
         return re.sub(rb"(?<=[\x81-\xfe])\\", b"?", data).decode("cp1252", "replace")
     return text
 
 
-def _detected(data: bytes) -> str | None:
+def _detect_code_page(data: bytes) -> str | None:
     """The likely code page, if charset-normalizer is installed. Western text has too few clues, and needs none."""
     detector = _first_installed("charset_normalizer")
-    words = re.findall(rb"[\x81-\xfe][\x40-\xfe]*[ ,.]*", data[:_SAMPLE])
-    if detector is None or not re.search(rb"[\x81-\xfe]{3}", data[:_SAMPLE]):
+    words = re.findall(rb"[\x81-\xfe][\x40-\xfe]*[ ,.]*", data[:_SAMPLE_SIZE])
+    if detector is None or not re.search(rb"[\x81-\xfe]{3}", data[:_SAMPLE_SIZE]):
         return None
     # A short Chinese text passes for Korean too, but as a jumble of Hangul and Chinese characters.
     matches = detector.from_bytes(b"".join(words), cp_isolation=_CODE_PAGES)
-    return next((str(match.encoding) for match in matches if not re.search(_JUMBLE, str(match))), None)
+    return next((str(match.encoding) for match in matches if not re.search(_MIXED_SCRIPTS, str(match))), None)

@@ -9,10 +9,12 @@ from typing import Any
 from urllib.parse import parse_qsl
 from xml.parsers import expat
 
+from .events import EventSplitter, read_event
+
 _MAX_XML_DEPTH = 32
-_PROSE = 4000
+_MAX_PROSE = 4000
 # Where a page says what is wrong, the best place first.
-_IN_HTML = (
+_HTML_MESSAGES = (
     r"<title>Error</title>\s*</head>\s*<body>\s*<pre>([^<]{1,1000})",  # Express
     r"<title>\d{3} ([^<]{1,100})</title>[^<]*(?:</head>\s*<body>\s*)?<h1>\1</h1>\s*<p>([^<]{1,1000})",  # Flask, Apache
     r"<title\b[^<>]{0,200}>([^<]{1,1000})",
@@ -44,8 +46,8 @@ def read_document(text: str, depth: int = 0) -> Any:
         return read_document(_event_data(text), depth + 1)
     if text.startswith(")]}'"):  # the prefix that Google and Gerrit put before JSON
         return read_document(text[4:].lstrip(","), depth + 1)
-    if re.fullmatch(r"[\w.\[\]%-]+=\S*\s*", text[:_PROSE]):
-        return dict(parse_qsl(text[:_PROSE].strip()))
+    if re.fullmatch(r"[\w.\[\]%-]+=\S*\s*", text[:_MAX_PROSE]):
+        return dict(parse_qsl(text[:_MAX_PROSE].strip()))
     return _read_prose(text)
 
 
@@ -59,18 +61,17 @@ def _read_json(text: str, depth: int) -> Any:
 
 
 def _read_prose(text: str) -> str | None:
-    head = text[:_PROSE].rstrip("\0\r\n")
+    head = text[:_MAX_PROSE].rstrip("\0\r\n")
     is_binary = "\0" in head or len(re.findall(r"[\x01-\x08\x0e-\x1a\ufffd]", head)) * 20 > len(head)
     return None if is_binary else head
 
 
 def _event_data(text: str) -> str:
     """The data of the stream's error event, or else of its first."""
-    text = text.replace("\r\n", "\n")
-    named = re.search(r"(?m)^event: ?error$", text)
-    start = text.rfind("\n\n", 0, named.start() if named else text.find("data:")) + 1
-    event = text[start:].lstrip("\n").partition("\n\n")[0]
-    return "\n".join(line[5:].lstrip() for line in event.split("\n") if line.startswith("data:"))
+    splitter = EventSplitter("sse")
+    events = [*splitter.feed(text.encode(errors="replace")), splitter.flush()]
+    errors = [raw for raw in events if b"error" in raw and read_event(raw, "sse").name == "error"]
+    return read_event((errors or [raw for raw in events if b"data:" in raw])[0], "sse").data
 
 
 def _read_mcp(text: str) -> dict[str, Any] | None:
@@ -95,7 +96,7 @@ def _read_markup(text: str) -> Any:
         tree = _read_xml(text)
         if tree is not None:
             return tree
-    found = next(filter(None, (re.search(pattern, head, re.IGNORECASE) for pattern in _IN_HTML)), None)
+    found = next(filter(None, (re.search(pattern, head, re.IGNORECASE) for pattern in _HTML_MESSAGES)), None)
     return html.unescape(found.groups()[-1]) if found else None
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
+
+from .headers import media_type
 
 Framing = Literal["sse", "lines"]
 
@@ -14,11 +17,10 @@ _FRAMINGS: dict[str, Framing] = {
     **dict.fromkeys(("application/x-ndjson", "application/ndjson", "application/jsonl"), "lines"),
 }
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-_BOM = b"\xef\xbb\xbf"
 
 
 def framing_of(headers: Mapping[str, str]) -> Framing | None:
-    return _FRAMINGS.get(headers.get("content-type", "").partition(";")[0].strip().lower())
+    return _FRAMINGS.get(media_type(headers))
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class StreamEvent:
 
 
 def read_event(raw: bytes, framing: Framing) -> StreamEvent:
-    raw = raw.removeprefix(_BOM)
+    raw = raw.removeprefix(codecs.BOM_UTF8)
     name, data = b"", []
     for line in raw.splitlines() if framing == "sse" else ():
         field, _, value = line.partition(b":")

@@ -37,9 +37,13 @@ def _text(value: object) -> str:
     return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 
+def media_type(headers: Mapping[str, str]) -> str:
+    return headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
 def may_hold_error(headers: Mapping[str, str]) -> bool:
     """Whether a success is of a type to look into. Streams and downloads are not."""
-    media = headers.get("content-type", "").partition(";")[0].strip().lower()
+    media = media_type(headers)
     is_readable = media in ("", "text/plain") or media.endswith(("json", "xml", "urlencoded")) or "amz-json" in media
     is_stream = "ndjson" in media or "stream" in media or media.startswith("image/")
     is_download = "attachment" in headers.get("content-disposition", "").lower() or "content-range" in headers
@@ -63,9 +67,9 @@ def request_id(headers: Mapping[str, str], in_body: str | None) -> str | None:
 
 
 def should_retry(headers: Mapping[str, str]) -> bool | None:
-    """What the server itself said, which a mark keeps."""
+    """What the server itself value, which a mark keeps."""
     if MARK in headers:
-        said = headers[MARK].partition("should-retry=")[2].partition(";")[0]
+        value = headers[MARK].partition("should-retry=")[2].partition(";")[0]
     else:
-        said = headers.get(SHOULD_RETRY[0]) or headers.get(SHOULD_RETRY[1], "")
-    return {"true": True, "false": False}.get(said.strip().lower())
+        value = headers.get(SHOULD_RETRY[0]) or headers.get(SHOULD_RETRY[1], "")
+    return {"true": True, "false": False}.get(value.strip().lower())

@@ -6,8 +6,9 @@ import functools
 import re
 from typing import Any
 
-_LONGEST = 200
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_A-Za-z]+")
+_MAX_LENGTH = 200
+LATIN_WORD = r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+"  # One word, whether in prose, `snake_case` or `camelCase`.
+_WORD = re.compile(rf"{LATIN_WORD}|\d+|[^\W\d_A-Za-z]+")
 # `billing_error` is a billing wall, but `billing` and `billing.bad_address` only name a topic.
 _TOPICS = ("billing", "card", "credits", "entitlement", "fatal", "validation")
 
@@ -17,7 +18,7 @@ _LIKELY_STATUSES |= {*range(500, 505), 507, *range(520, 531)}
 
 def fold(name: str) -> str:
     """`Request-Id`, `request_id` and `requestId` all become `requestid`."""
-    return name[:_LONGEST].lower().replace("_", "").replace("-", "").replace(" ", "")
+    return name[:_MAX_LENGTH].lower().replace("_", "").replace("-", "").replace(" ", "")
 
 
 def folded(node: dict[str, Any]) -> dict[str, Any]:
@@ -26,7 +27,7 @@ def folded(node: dict[str, Any]) -> dict[str, Any]:
 
 def words(text: str) -> tuple[str, ...]:
     """`IDPCommunicationError`, `idp_communication_error` and `idp-communication.error` give the same three words."""
-    return tuple(word.lower() for word in _WORD.findall(text[:_LONGEST]))
+    return tuple(word.lower() for word in _WORD.findall(text[:_MAX_LENGTH]))
 
 
 def stem(code: str) -> str:
@@ -55,7 +56,7 @@ def member(node: dict[str, Any], key: str) -> Any:
 
 def is_code(value: str) -> bool:
     """Whether a string could be a machine code rather than a sentence."""
-    return 0 < len(value) <= _LONGEST and " " not in value and value.isascii() and value.isprintable()
+    return 0 < len(value) <= _MAX_LENGTH and " " not in value and value.isascii() and value.isprintable()
 
 
 def is_name(value: str) -> bool:

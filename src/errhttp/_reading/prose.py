@@ -6,18 +6,19 @@ import functools
 import re
 from collections.abc import Iterable
 
+from .names import LATIN_WORD
 from .waits import WAIT_IN_PROSE
 
 FULL_STOP, PAUSE = ".", ","
 
 # Chinese has no spaces, so each character is a word.
-_TOKEN = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[\u4e00-\u9fff]|[.!?](?!\w)|[;\n。；！,:，：]| - ")  # noqa: RUF001
-_MARKS = {**dict.fromkeys(".!?;\n。；！", FULL_STOP), **dict.fromkeys((*",:，：", " - "), PAUSE)}  # noqa: RUF001
+_TOKEN = re.compile(rf"{LATIN_WORD}|[\u4e00-\u9fff]|[.!?](?!\w)|[;\n。；！,:，：]| - ")  # noqa: RUF001
+_PUNCTUATION = {**dict.fromkeys(".!?;\n。；！", FULL_STOP), **dict.fromkeys((*",:，：", " - "), PAUSE)}  # noqa: RUF001
 _FILLERS = frozenset(("a", "an", "the", "is", "are", "was", "were", "be", "been", "one", "s", "currently", "yet"))
 _IRREGULAR = {"has": "have", "had": "have", "licence": "license", "exceeds": "over"}
 # Their endings matter: "rate limited" says that it happened, and "minutes" may be what a plan sells.
-_WHOLE = {"limited", "ratelimited", "seconds", "minutes", "hours", "days", "weeks", "months", "rights", "running"}
-_WHOLE |= {"finished", "initializing", "restarting", "accounting"}
+_UNSTEMMED = {"limited", "ratelimited", "seconds", "minutes", "hours", "days", "weeks", "months", "rights", "running"}
+_UNSTEMMED |= {"finished", "initializing", "restarting", "accounting"}
 
 
 def _compiled(*rewrites: tuple[str, str]) -> list[tuple[re.Pattern[str], str]]:
@@ -26,14 +27,16 @@ def _compiled(*rewrites: tuple[str, str]) -> list[tuple[re.Pattern[str], str]]:
 
 _QUOTED = r"""(?<!\w)(?:'[^']{0,300}'(?!\w)|"[^"]{0,300}"|`[^`]{0,300}`|“[^”]{0,300}”|「[^」]{0,300}」)"""
 _COMPLAINT = r"invalid|unknown|unexpected|unrecogni[sz]ed|unsupported|not a valid|no such"
-_INPUT = _compiled(
+_ECHOED_INPUT = _compiled(
     # Quoted text is the caller's, unless it names the limit that was hit or a credential.
     (rf"(\b(?:limit|metric) {_QUOTED}|\W(?:x-)?(?:api.?key|access.?token)\W)|{_QUOTED}", r" \1 "),
     (rf"(\b(?:{_COMPLAINT}) (?!request|error|exception)[\w ]{{1,40}}: |\b(?:got|received):? (?=\S))[^.;]*", r"\1"),
     (r"(?:^|(?<=[.;:]))[^.;:]{1,80}(?= is not (?:a valid|one of))", " value"),
 )
-_NO_TASK = r"(?!us(?:ed|ing)|missing|having|contain|remain|exist|referenc|attach|assign|link|block|delet|track)"
-_SPELLINGS = _compiled(
+_NOT_A_STATE_VERB = (
+    r"(?!us(?:ed|ing)|missing|having|contain|remain|exist|referenc|attach|assign|link|block|delet|track)"
+)
+_NORMALIZATIONS = _compiled(
     (r"https?://\S*[^\s.,;)]|(?<![\w/])/[\w.-]+/\S*", " "),
     (r"n['\u2019]t\b", " not"),
     (r"\b(?:can ?|ca )not\b", "cannot"),
@@ -53,8 +56,8 @@ _SPELLINGS = _compiled(
     (r"\b(?:and|then|before) (?:retry(?:ing)?|(?:try(?:ing)?|submit|send)[\w ]{0,20} again)", "and retry"),
     (r"\b(?:retry[\w ]{0,20}|again) (?:with|using) (?!\w* ?(?:back|delay|jitter|same))", " "),
     # Whatever is being done, or is still going on, will end.
-    (rf"(?<!not )\bbeing {_NO_TASK}\w+ed\b", r"\g<0> underway"),
-    (rf"(?<!not )\b(?:still|currently) (?!being){_NO_TASK}\w+ing\b", r"\g<0> underway"),
+    (rf"(?<!not )\bbeing {_NOT_A_STATE_VERB}\w+ed\b", r"\g<0> underway"),
+    (rf"(?<!not )\b(?:still|currently) (?!being){_NOT_A_STATE_VERB}\w+ing\b", r"\g<0> underway"),
     (WAIT_IN_PROSE.pattern, " later "),  # "again in 5 minutes" is no limit per minute
     (r"\b(?:per|each|every|in|within) \d{1,3}(?:s|m|ms)\b", " per second "),
 )
@@ -62,12 +65,12 @@ _SPELLINGS = _compiled(
 
 def without_input(message: str) -> str:
     """The message without the parts that only repeat what was sent."""
-    return _rewritten(message, _INPUT)
+    return _rewritten(message, _ECHOED_INPUT)
 
 
-def own_words(message: str) -> str:
+def normalize(message: str) -> str:
     """`without_input`, and without links, and with each way to name a span of time in one form."""
-    return _rewritten(without_input(message), _SPELLINGS)
+    return _rewritten(without_input(message), _NORMALIZATIONS)
 
 
 def _rewritten(text: str, rewrites: Iterable[tuple[re.Pattern[str], str]]) -> str:
@@ -86,9 +89,9 @@ def _stem(token: str) -> str:
     word = token.lower()
     if word in _FILLERS:
         return ""
-    if word in _WHOLE:
+    if word in _UNSTEMMED:
         return word
-    word = re.sub(r"(?<=..)ie[sd]$", "y", _MARKS.get(word) or _IRREGULAR.get(word) or word)
+    word = re.sub(r"(?<=..)ie[sd]$", "y", _PUNCTUATION.get(word) or _IRREGULAR.get(word) or word)
     word = re.sub(r"(recogn|author|organ|initial)is", r"\1iz", word)
     word = re.sub(r"(?<=..[^s])s$", "", word)
     word = re.sub(r"(?<=...[^e])ed$|(?<=....)(?:ing|e)$", "", word)

@@ -20,7 +20,7 @@ WAIT_IN_PROSE = re.compile(
     rf"(?:({_DURATION})|(?:an?|one) (second|minute|hour)\b|{_CLOCK})"
 )
 _WINDOW = rf"(?:\b(?:per|every|each)[ -]|/ ?)(?:({_NUMBER}) ?)?(seconds?|secs?|s|minutes?|mins?|hours?)(?![\w/])"
-_EPOCH = 1e9  # seconds to wait are never this many, and no reset is due before 2001
+_MIN_EPOCH = 1e9  # seconds to wait are never this many, and no reset is due before 2001
 _YEAR = 366 * 86400
 
 
@@ -68,12 +68,12 @@ def _timestamp(text: str) -> float | None:
 def until(value: object, headers: Mapping[str, str]) -> float | None:
     """Seconds until a moment given as an epoch, a timestamp or a span. A past moment is `None`."""
     number = seconds(value)
-    if number is not None and number < _EPOCH:
+    if number is not None and number < _MIN_EPOCH:
         return number
     if number is None:
         moment = _timestamp(value.strip()) if isinstance(value, str) else None
     else:
-        moment = number / 1000 if number >= _EPOCH * 1000 else number
+        moment = number / 1000 if number >= _MIN_EPOCH * 1000 else number
     if moment is None:
         return None
     # Count from the server's own clock: ours may be off.
@@ -84,7 +84,7 @@ def until(value: object, headers: Mapping[str, str]) -> float | None:
 def retry_after(value: object, headers: Mapping[str, str]) -> float | None:
     """`Retry-After` as seconds or a date, or as the epoch that some servers put there."""
     number = seconds(value)
-    if number is None or _EPOCH <= number < time.time() + _YEAR:
+    if number is None or _MIN_EPOCH <= number < time.time() + _YEAR:
         return until(value, headers)
     return number
 
@@ -110,13 +110,13 @@ def spent_limit(headers: Mapping[str, str]) -> tuple[bool, float | None]:
     resets: list[object] = []
     for name, value in limits.items():
         if name == "ratelimit":
-            for left, reset in _ietf_limits(value[:1000]):
-                spent |= left == 0
-                resets += [reset] if left == 0 else []
+            ietf_resets = _spent_ietf_resets(value[:1000])
+            spent |= bool(ietf_resets)
+            resets += ietf_resets
         elif "remaining" in name and seconds(value) == 0:
             spent = True
-            twin = name.replace("remaining", "reset")
-            resets.append(limits.get(twin + "-after") or limits.get(twin))
+            reset_name = name.replace("remaining", "reset")
+            resets.append(limits.get(reset_name + "-after") or limits.get(reset_name))
         elif name.endswith("reset") and name.replace("reset", "remaining") not in limits:
             # A lone reset can only mean the limit that was hit.
             resets += [value] if sum("reset" in other for other in limits) == 1 else []
@@ -128,11 +128,11 @@ def spent_names(headers: Mapping[str, str]) -> list[str]:
     return [name for name, value in headers.items() if "limit" in name and "remaining" in name and seconds(value) == 0]
 
 
-def _ietf_limits(value: str) -> list[tuple[float | None, str | None]]:
+def _spent_ietf_resets(value: str) -> list[str | None]:
     """What is left and the reset, for each policy: `"day";r=0;t=5`, or the older `remaining=0, reset=5`."""
     policies = [value] if "remaining" in value else value.split(",")
     found = [dict(re.findall(r"\b(r|t|remaining|reset)=([\d.]+)", policy)) for policy in policies]
-    return [(seconds(one.get("r", one.get("remaining"))), one.get("t", one.get("reset"))) for one in found]
+    return [one.get("t", one.get("reset")) for one in found if seconds(one.get("r", one.get("remaining"))) == 0]
 
 
 def window_in_prose(lowered: str) -> float | None:
