@@ -1,1 +1,1 @@
-"""Facts to one `Error`, and to a write's fate. Nothing here does I/O."""
+"""Turn a response or an exception into an `Error`, and decide whether a write may have landed. There is no I/O here."""

@@ -1,4 +1,4 @@
-"""From a status, headers and a body to one `Error`."""
+"""Classify a response: parse its body, gather the evidence, choose a class and build the `Error`."""
 
 from __future__ import annotations
 
@@ -42,9 +42,10 @@ _log = logging.getLogger("errhttp")
 ERROR = "errhttp"  # The response extension in which a client stores the error.
 
 _ATTRIBUTE_KEYS = frozenset(("retryable", "suggestions", "error_kind", "request_id", "retry_after"))
-_GUESSED_ROLES = (None, Role.NAME, Role.CONTEXT)  # these keys gave a code or a message only by a guess
-_TYPE_RANK = 40  # from here on, a code was found under a key such as `type` or `name`
-_GUESS_RANK = 80  # and from here on, in a place that is not meant for one
+# A code or message from these keys is a guess, so it also stays in `details`.
+_GUESSED_ROLES = (None, Role.NAME, Role.CONTEXT)
+_TYPE_RANK = 40  # A code of this rank or higher came from a key such as `type` or `name`.
+_GUESS_RANK = 80  # A code of this rank or higher came from a key that does not normally hold one.
 
 
 def _build_error(verdict: Verdict, evidence: Evidence, also: type[BaseException] | None) -> Error:
@@ -86,15 +87,15 @@ def _build_error(verdict: Verdict, evidence: Evidence, also: type[BaseException]
 
 
 def _provider_code(evidence: Evidence) -> str | None:
-    """The most specific code: a generic one only if there is no other, and never a bare status."""
+    """Return the most specific code. A generic code is the last choice, and a plain HTTP status is never chosen."""
 
     def vagueness(code: Code) -> int:
         listed = EVERYWHERE.meaning(code.text)
         if listed and listed.strength == "generic":
-            # "authentication_error" on a 401 says more than "invalid_request_error" beside it.
+            # Prefer a generic code that agrees with the status, such as "authentication_error" on a 401.
             status = evidence.status
             return 2 if status and status not in VALIDATING and listed.error is for_status(status) else 3
-        if code.text in ("0", "-1"):  # what servers put where they have no number
+        if code.text in ("0", "-1"):  # Servers send these when they have no specific code.
             return 2
         is_doubtful = code.rank >= (_GUESS_RANK if code.meaning else _TYPE_RANK)
         return int(is_doubtful or evidence.repeats_status(code.text))
@@ -107,21 +108,20 @@ def _provider_code(evidence: Evidence) -> str | None:
 
 
 def _details(facts: Facts, code: str | None) -> dict[str, object]:
-    """Every field of the envelope that did not become an attribute."""
+    """Return the fields of the body that did not become attributes of the error."""
     details: dict[str, object] = {}
     inner = None
     for node in reversed(facts.envelopes):
         for key, value in node.items():
-            is_taken = (
-                any(value is taken for taken in (facts.message, code, inner)) and role_of(key)[0] not in _GUESSED_ROLES
-            )
-            if key not in _ATTRIBUTE_KEYS and (value is None or not is_taken):
+            is_taken = value is not None and any(value is taken for taken in (facts.message, code, inner))
+            if key not in _ATTRIBUTE_KEYS and (not is_taken or role_of(key)[0] in _GUESSED_ROLES):
                 details.setdefault(key, value)
         inner = node
     return details
 
 
 def _wait(verdict: Verdict, evidence: Evidence) -> float | None:
+    """Return the seconds to wait before a retry, from the most reliable source that gives a value."""
     facts, is_rate = evidence.facts, issubclass(verdict.error, RateLimited)
     lowered = evidence.prose.lower() if evidence.envelope is None else ""
     waits_found = [waits.longest(evidence.header_wait, facts.wait)]
@@ -138,12 +138,17 @@ def _wait(verdict: Verdict, evidence: Evidence) -> float | None:
 
 
 def classify_parts(
-    status: int | None, headers: Headers | None, body: Body, *, url: object = None, rules: Rules | None = None
+    status: int | None,
+    headers: Headers | None,
+    body: Body,
+    *,
+    url: object = None,
+    rules: Rules | None = None,
 ) -> Error | None:
-    """The error in a response from any source, or `None` if it is a success.
+    """Return the error in a response from any HTTP library, or `None` if the response is a success.
 
-    `body` is bytes, text or parsed JSON. For an event in a stream, pass `None` as the status.
-    `url` lets a provider's custom codes count.
+    `body` is bytes, text or parsed JSON. For an event in a stream, pass `None` as the status. Pass `url` so that codes
+    specific to the provider at that host are recognised, and `rules` to adjust the classification.
     """
     try:
         status = None if status is None else operator.index(status)
@@ -161,7 +166,7 @@ def classify_parts(
 
 
 def document_of(body: object, headers: Mapping[str, str], *, decoded: bool = False) -> Any:
-    """The body as a tree. With `decoded`, its content codings are already undone."""
+    """Parse a body of any type. Pass `decoded` if it has already been decompressed."""
     if isinstance(body, (bytes, bytearray, memoryview)):
         data = decompress(bytes(body[:LIMIT]), "" if decoded else headers.get("content-encoding", ""))[:LIMIT]
         return read_document(to_text(data, headers.get("content-type", "")))
@@ -185,7 +190,11 @@ def read_error(
     *,
     failed: bool = False,
 ) -> Error | None:
-    """Classify a parsed response. The error is an `also` too; with `failed`, it is known to be one."""
+    """Classify a parsed response, or return `None` if it is a success.
+
+    The error inherits from the class `also` as well. Pass `failed` if the response is an error regardless of its
+    status.
+    """
     is_known_error = failed or (status is not None and (status >= 400 or status in rules.statuses))
     if not is_known_error and status is not None and not is_worth_reading(status, headers, rules):
         return None
@@ -194,7 +203,7 @@ def read_error(
         if not is_known_error and not is_error(document, evidence):
             return None
         error = _build_error(decide(evidence), evidence, also)
-    except Exception:  # no known response gets here, and an unknown one must not hide the API's failure
+    except Exception:  # A bug in reading an unusual body must not hide the API's error.
         _log.exception("the response could not be read, so its status decides")
         if not is_known_error:
             return None
@@ -214,9 +223,9 @@ def read_error(
 
 
 def _complete_custom_error(custom: Error, built_in: Error, also: type[BaseException] | None) -> Error:
-    """An error that the user built, completed with what the response says."""
+    """Copy an error returned by `Rules.classify`, and fill its unset attributes from the built-in one."""
     cls = blend(type(custom), also)
-    error = cls.__new__(cls)  # its `__init__` has run
+    error = cls.__new__(cls)  # Skip `__init__`, which already ran when the user created the error.
     given = {name: value for name, value in vars(custom).items() if value not in (None, [], {}, Notes())}
     vars(error).update({**vars(built_in), "retryable": custom.retryable, **given, "basis": "rule"})
     error.attempts = []
@@ -227,8 +236,8 @@ def _complete_custom_error(custom: Error, built_in: Error, also: type[BaseExcept
 def from_response(
     response: httpx.Response, body: bytes, rules: Rules, request: httpx.Request | None = None
 ) -> Error | None:
-    """Classify a response of either library, given its decoded body."""
-    with contextlib.suppress(RuntimeError):  # a response that was made by hand has no request
+    """Classify an httpx or httpx2 response, given its decompressed body."""
+    with contextlib.suppress(RuntimeError):  # A response that was constructed directly may have no request.
         request = request or response.request
     headers = dict(response.headers.items())
     document = document_of(body, headers, decoded=True)

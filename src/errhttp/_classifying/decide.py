@@ -1,4 +1,9 @@
-"""Which signal wins. Each step gives a verdict or passes, and `STEPS` is the documented order."""
+"""Choose the error class from the evidence in a response.
+
+`decide` tries each function in `STEPS`, in the documented order of precedence, until one returns a verdict. Unless that
+verdict comes from the user's rules or from an envelope, `_refine_limit` then checks whether it has confused a rate
+limit with a quota or a billing error.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +35,7 @@ _OVERRIDE_RATE_LIMIT = (BillingWall, EntitlementError, PayloadTooLarge)
 
 
 def _read_prose(evidence: Evidence, status: int | None) -> Verdict | None:
-    """What the message says on this status: a provider's fixed phrase, or else its words."""
+    """Classify the message as if it came with `status`, by a provider's listed phrase or else by the vocabulary."""
     tables = filter(None, (evidence.provider, EVERYWHERE))
     error = next(filter(None, (table.phrase(evidence.lowered, status) for table in tables)), None)
     meaning = Meaning(error) if error else evidence.wording.meaning(status)
@@ -43,7 +48,7 @@ def _read_prose(evidence: Evidence, status: int | None) -> Verdict | None:
 
 
 def _refine_limit(verdict: Verdict, evidence: Evidence) -> Verdict:
-    """Providers use one code for every window, so whatever else the response says may turn one into the other."""
+    """Tell rate limits from quotas by the rest of the response, because providers use one code for both."""
     if verdict.is_cap:
         verdict = _refine_quota(verdict, evidence)
     if verdict.error is RateLimited:
@@ -58,6 +63,7 @@ def _refine_limit(verdict: Verdict, evidence: Evidence) -> Verdict:
 
 
 def _refine_quota(verdict: Verdict, evidence: Evidence) -> Verdict:
+    """Decide whether a code that names a quota means a lasting limit, a rate limit or something else."""
     if evidence.status == 429 or (evidence.header_wait is not None and evidence.header_wait <= _SHORT_WAIT):
         return Verdict(RateLimited, verdict.basis)
     if _clears_soon(evidence):
@@ -65,7 +71,7 @@ def _refine_quota(verdict: Verdict, evidence: Evidence) -> Verdict:
     from_prose = _read_prose(evidence, evidence.status)
     if from_prose is None or from_prose.error is verdict.error or from_prose.is_generic:
         return verdict
-    # "Request limit exceeded" names no window, and the code has already from_prose that this one is a quota.
+    # The code says that this is a quota, so the message makes it a rate limit only by naming a short window.
     is_short_rate = from_prose.error is RateLimited and evidence.wording.has(SHORT)
     return (
         from_prose
@@ -75,8 +81,9 @@ def _refine_quota(verdict: Verdict, evidence: Evidence) -> Verdict:
 
 
 def _longer_limit(evidence: Evidence) -> Verdict | None:
+    """Return a different verdict if an apparent rate limit will not clear after a short wait."""
     facts = evidence.facts
-    # A window that the body names is not overruled by prose.
+    # A window named in a field of the body takes precedence over the message.
     if _names_window(facts.windows, LONG | LONG_UNIT):
         return Verdict(UsageLimitReached, "body")
     if _names_window(facts.windows, SHORT | SHORT_UNIT):
@@ -118,7 +125,7 @@ def by_envelope(evidence: Evidence) -> Verdict | None:
 
 
 def by_exact_code(evidence: Evidence) -> Verdict | None:
-    """Of several codes, a wall goes first: providers send one beside a general rate-limit code."""
+    """Prefer a billing or entitlement code, because providers send those together with a general rate-limit code."""
     verdicts = _from_codes(evidence, "exact") + _from_codes(evidence, "cap")
     billing = (one for one in verdicts if issubclass(one.error, (BillingWall, EntitlementError)) and not one.is_cap)
     return next(billing, verdicts[0] if verdicts else None)
@@ -134,7 +141,7 @@ def by_headers(evidence: Evidence) -> Verdict | None:
 
 
 def by_message(evidence: Evidence) -> Verdict | None:
-    """Only where it says more than a broad code or the status does, so that `basis` tells when prose mattered."""
+    """Use the message only if it adds to a broad code or the status, so that `basis` shows when it mattered."""
     fallback = by_broad_code(evidence) or by_status(evidence)
     if fallback and fallback.error is RateLimited:
         # A code such as `query_limit_exceeded` only suggests a rate limit, and the message may describe a size limit
@@ -144,7 +151,7 @@ def by_message(evidence: Evidence) -> Verdict | None:
         return verdict if verdict and verdict.error is ValidationError else None
     verdict = _read_prose(evidence, evidence.usual_status)
     if fallback and fallback.is_generic and fallback.error is RequestFailed:
-        return verdict  # "unknown_error" says nothing at all
+        return verdict  # A code such as "unknown_error" carries no information.
     if verdict and fallback and (verdict.is_generic or (verdict.error is fallback.error and verdict.retryable is None)):
         return None
     return verdict
@@ -156,7 +163,7 @@ def by_broad_code(evidence: Evidence) -> Verdict | None:
 
 
 def by_status(evidence: Evidence) -> Verdict | None:
-    """Where there is no status, a generic code stands in for one."""
+    """Use the status, or a generic code if there is no status."""
     if evidence.status is None:
         return next(iter(_from_codes(evidence, "generic")), None)
     return Verdict(for_status(evidence.status), "status")
@@ -169,7 +176,7 @@ def decide(evidence: Evidence) -> Verdict:
     for step in STEPS:
         if verdict := step(evidence):
             return verdict if step in (by_rules, by_envelope) else _refine_limit(verdict, evidence)
-    named = evidence.facts.status  # an unlikely one, which counts where nothing else does
+    named = evidence.facts.status  # An uncommon status in the body is the last resort.
     return Verdict(for_status(named), "status") if named else Verdict(RequestFailed, "body", is_generic=True)
 
 

@@ -1,4 +1,4 @@
-"""Recognise the contracts' envelopes, whose own keys say exactly what the error is."""
+"""Recognise the envelopes of errhttp's contracts, which state the error's class and attributes explicitly."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .wording import code_meaning
 
 TOOL_CLASSES = {code: error for error, codes in TOOL_CODES.items() for code in codes}
 
-# Other APIs use these words loosely, so beside an error status they need a whole envelope to count.
+# Other APIs use these codes loosely, so they override an error status only in an envelope that has `retryable`.
 VAGUE = frozenset(("unknown_error", "client_error", "request_failed", "server_error", "usage_error"))
 _TOOL_KEYS = frozenset(("error", "message"))
 _SHARED_KEYS = (
@@ -30,7 +30,7 @@ _SHARED_KEYS = (
 
 @dataclass(frozen=True)
 class Shape:
-    """The keys that one contract writes. No detail may take one of them."""
+    """The keys that one contract writes. An error's details may not use these keys."""
 
     code: str
     message: str
@@ -44,7 +44,8 @@ class Shape:
 
 
 CLI = Shape("error_code", "error", "status", "error_kind", ("report",))
-NESTED = Shape("code", "message", "http_status", "kind", ("error",))  # agent and proxy, under "error"
+# The agent and proxy contracts nest this under "error".
+NESTED = Shape("code", "message", "http_status", "kind", ("error",))
 PROBLEM = Shape("code", "detail", "status", "kind", ("type", "title", "error", "message"))
 TOOL = Shape("error", "message", "status", "error_kind")
 
@@ -53,7 +54,7 @@ TOOL = Shape("error", "message", "status", "error_kind")
 class Envelope:
     shape: Shape
     node: dict[str, Any]
-    error: type[Error] | None  # `None` leaves the code to the tables
+    error: type[Error] | None  # `None` means that the code is classified like any provider's.
 
     def text(self, key: str) -> str | None:
         value = self.node.get(key)
@@ -85,12 +86,12 @@ class Envelope:
 
 
 def _class_named(code: str) -> type[Error] | None:
-    """The class of one of our own codes, in either case."""
+    """Return the class for one of errhttp's own codes, in upper or lower case."""
     return CLASSES.get(code) or CLASSES.get(code.lower())
 
 
 def reads_as(code: str) -> type[Error] | None:
-    """The class that an envelope with this code and nothing else is read as."""
+    """Return the class that an envelope would be read as if it had only this code."""
     meaning = code_meaning(code, None)
     return _class_named(code) or (meaning.error if meaning and meaning.strength == "exact" else None)
 

@@ -1,4 +1,4 @@
-"""One response's facts, with what the tables and the vocabulary make of them."""
+"""Combine the facts of one response with the meanings of its codes and its message."""
 
 from __future__ import annotations
 
@@ -32,9 +32,9 @@ _USUAL_STATUS = {stem(code): status for status, codes in USUAL_STATUSES.items() 
 class Verdict:
     error: type[Error]
     basis: Basis
-    retryable: bool | None = None  # `None` leaves it to the class
-    is_generic: bool = False  # no code kept anything particular
-    is_cap: bool = False  # a quota that may yet turn out to be counted by the minute
+    retryable: bool | None = None  # `None` means the default of the class.
+    is_generic: bool = False  # No specific code supports this verdict.
+    is_cap: bool = False  # The code names a quota, which may still prove to be a rate limit.
 
 
 @dataclass(frozen=True)
@@ -48,22 +48,22 @@ class Code:
 @dataclass(frozen=True)
 class Evidence:
     http_status: int | None
-    status: int | None  # the one that may decide: an HTTP error status, or else one that the body names
+    status: int | None  # The HTTP status if it is an error, or else a status given in the body.
     facts: Facts
     envelope: Envelope | None
     codes: list[Code]
-    provider: Table | None  # the table of the provider that sent it
+    provider: Table | None  # The codes and phrases of the provider that sent the response.
     rules: Rules
 
     @functools.cached_property
     def prose(self) -> str:
-        """All that the body says in words of the call as a whole."""
+        """The messages in the body that describe the call as a whole, one per line."""
         facts = self.facts
         problems = (f"{item.path}: {item.msg}" for item in facts.fields[:5] if item.msg not in facts.texts)
         texts = [*facts.texts[:5], *problems]
         kept = (text[:_MAX_PROSE] for text in texts if not (self.status and self.repeats_status(text)))
         prose = "\n".join(dict.fromkeys(kept))[:_MAX_PROSE]
-        # A message about a field may quote anything that the user typed, so it counts only if it speaks of their plan.
+        # A validation message may quote anything that the user typed, so ignore it unless it mentions their plan.
         is_about_input = self.status in VALIDATING and facts.lists_fields and not read_message(prose).has(YOUR_PLAN)
         return "" if is_about_input else prose
 
@@ -82,11 +82,11 @@ class Evidence:
 
     @property
     def usual_status(self) -> int | None:
-        """The status, or where there is none, the one that a code is usually sent with."""
+        """The status or, if there is none, the status that one of the codes is usually sent with."""
         return self.status or next(filter(None, (_USUAL_STATUS.get(stem(code.text)) for code in self.codes)), None)
 
     def repeats_status(self, text: str) -> bool:
-        """Whether a code or a title is merely the status's provider name."""
+        """Whether a code or a title is only the name of the status, such as "Not Found" on a 404."""
         return self.status is not None and _STATUS_NAMES.get(fold(text.rpartition("/")[2])) == self.status
 
 
@@ -96,7 +96,7 @@ def gather(http_status: int | None, facts: Facts, host: str, rules: Rules) -> Ev
     status = http_status if has_status else named
     envelope = find_envelope(facts.envelopes, has_status)
     if envelope is not None and '{"' in envelope.node[envelope.shape.message]:
-        # Elsewhere this is an upstream's error, relayed. In an envelope, a message is only text.
+        # `Facts` reads JSON in a message as a relayed upstream error, but an envelope's message is only text.
         facts = Facts({**envelope.node, envelope.shape.message: ""}, facts.headers)
     provider = provider_table(host, facts.envelopes, facts.headers)
     found: list[tuple[str, int, Basis]] = [(text, rank, "body") for rank, text in facts.codes[:_MAX_CODES]]

@@ -1,4 +1,4 @@
-"""`from_exception`: find the error in whatever was raised."""
+"""Convert any exception to an `Error`, including the exceptions of SDKs that wrap httpx."""
 
 from __future__ import annotations
 
@@ -21,17 +21,18 @@ if TYPE_CHECKING:
     import httpx
 
 _OAUTH_CLASSES = {"OAuthError", "OAuth2Error"}
-_OAUTH_FIELDS = {"error": "error", "description": "error_description", "uri": "error_uri"}  # as in RFC 6749, 5.2
-# Authlib's own codes, for a token that is absent, or has expired and cannot be refreshed.
+_OAUTH_FIELDS = {"error": "error", "description": "error_description", "uri": "error_uri"}  # See RFC 6749, 5.2.
+# Authlib uses these codes for a token that is missing, or that has expired and cannot be refreshed.
 _OAUTH_RULES = Rules(codes={"missing_token": AuthFailed, "token_invalid": AuthFailed})
 
 
-# The extension for the error that a stream opened with, and that was passed on to the caller. Some SDKs keep only the
-# request, so that has it too; `None` there says that the opening is watched, so any error event is a later one.
+# The extension that holds the error in a stream's first event, when that event was passed on to the caller. It is set
+# on the request too, because some SDKs keep only the request. There, `None` means that errhttp checks the first event,
+# so any error that the SDK raises came from a later one.
 STREAM_ERROR = "errhttp_stream_error"
 
 _ATTACHED = "_errhttp_error"
-# By name, so that `asyncio`, `socket`, `ssl` and the SDKs need not be imported to be known.
+# Classes are matched by name, to avoid importing `asyncio`, `socket`, `ssl` and the SDKs.
 _OTHER_FAILURES: dict[str, type[Error]] = {
     **dict.fromkeys(("TimeoutError", "APITimeoutError", "Timeout"), TimedOut),
     **dict.fromkeys(("ConnectionError", "APIConnectionError", "gaierror", "herror", "SSLError"), NetworkError),
@@ -48,9 +49,9 @@ _MESSAGE_PATTERNS = (
 
 
 def attach(exc: BaseException, error: Error) -> None:
-    """Leave an error on an exception that must go on as it is, for `from_exception` to find."""
+    """Store an error on an exception that must propagate unchanged, so that `from_exception` can find it."""
     if exc is not error:
-        with contextlib.suppress(AttributeError):  # a frozen dataclass
+        with contextlib.suppress(AttributeError):  # The exception may be a frozen dataclass.
             setattr(exc, _ATTACHED, error)
 
 
@@ -87,14 +88,11 @@ def _from_library(exc: BaseException) -> Error | None:
 
 
 def _from_oauth_error(exc: BaseException) -> Error | None:
-    """Classify the body that the exception was made from."""
+    """Rebuild the OAuth error body from an OAuth library's exception, and classify it."""
     if _OAUTH_CLASSES.isdisjoint(_class_names(exc)):
         return None
-    body = {
-        key: value
-        for name, key in _OAUTH_FIELDS.items()
-        if isinstance(value := getattr(exc, name, None), str) and value
-    }
+    values = {key: getattr(exc, name, None) for name, key in _OAUTH_FIELDS.items()}
+    body = {key: value for key, value in values.items() if isinstance(value, str) and value}
     error = read_error(status_of(exc), {}, body, "", _OAUTH_RULES, failed=True) if "error" in body else None
     if error is not None:
         error.__cause__ = exc
@@ -102,7 +100,7 @@ def _from_oauth_error(exc: BaseException) -> Error | None:
 
 
 def _from_parts(exc: BaseException) -> Error | None:
-    """An SDK's exception that keeps only parts of the response."""
+    """Classify an SDK exception that has a status, headers and a body, but no httpx response."""
     response = attribute(exc, "response")
     holder = exc if status_of(exc) or response is None else response
     status, body = status_of(holder), attribute(holder, "http_body", "body", "content")
@@ -120,10 +118,10 @@ def _from_parts(exc: BaseException) -> Error | None:
 
 
 def _from_event(exc: BaseException) -> Error | None:
-    """An SDK's exception for an error event in a stream."""
+    """Classify the exception that an SDK raises for an error event in a stream."""
     names, request = _class_names(exc), _request_of(exc)
     body, text = attribute(exc, "body", "details"), attribute(exc, "error")
-    if "ResponseError" in names and isinstance(text, str):  # Ollama's, which keeps nothing else
+    if "ResponseError" in names and isinstance(text, str):  # Ollama's exception keeps only the message.
         body, is_late = {"error": text}, True
     elif "APIError" in names and isinstance(body, dict):
         is_late = request is not None and STREAM_ERROR in request.extensions
@@ -145,7 +143,7 @@ def _from_type(exc: BaseException) -> Error | None:
     if cls is None:
         return None
     error = cls(_describe(exc), basis="exception")
-    notes_of(error).reach = "sent" if _request_of(exc) else None  # nothing says that it was not
+    notes_of(error).reach = "sent" if _request_of(exc) else None  # Assume that the request was sent.
     return _link_to_exception(caused_by(error, exc), exc)
 
 
@@ -173,7 +171,7 @@ def _describe(value: object) -> str:
 
 
 def from_exception(exc: object) -> Error:
-    """The tagged error for anything raised, found through SDK wrappers, causes and exception groups."""
+    """Return the tagged error for any exception, looking through SDK wrappers, causes and exception groups."""
     if not isinstance(exc, BaseException):
         return UnknownError(_describe(exc), basis="exception")
     links = list(chain(exc))

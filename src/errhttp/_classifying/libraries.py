@@ -1,4 +1,4 @@
-"""Tell httpx from httpx2 without importing either."""
+"""Find out whether an object belongs to httpx or httpx2, without importing either."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Library(Protocol):
-    """The module httpx or httpx2. Their classes match, so inside this package httpx's types stand for both."""
+    """The httpx or httpx2 module. They have the same classes, so errhttp uses httpx's types to annotate both."""
 
     __name__: str
     AsyncByteStream: type[httpx.AsyncByteStream]
@@ -57,12 +57,12 @@ def _library_of_class(cls: type) -> Library | None:
 
 
 def find_library(value: object) -> Library | None:
-    """The library that a value's class comes from or builds on, if either."""
+    """Return the library that defines a value's class or one of its bases, or `None`."""
     return _library_of_class(cast("type", type(value)))
 
 
 def library_of(value: object) -> Library:
-    """The library of a request, a response or a client."""
+    """Return the library of a request, a response or a client, and raise an error for any other value."""
     library = find_library(value)
     if library is None:
         raise bad_type(f"expected an object of httpx or httpx2, not {type(value).__name__}")

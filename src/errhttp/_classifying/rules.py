@@ -1,4 +1,4 @@
-"""`Rules`: what a user knows about an API that the tables do not."""
+"""The user's adjustments to classification for one API."""
 
 from __future__ import annotations
 
@@ -17,19 +17,19 @@ Target = str | type[Error]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rules:
-    """Adjust classification for one API. A target is a code or an `Error` subclass.
+    """Adjust classification for one API. A target is an errhttp code or an `Error` subclass.
 
     - `codes` maps the API's own codes, in any spelling, to targets.
-    - `statuses` maps statuses to targets.
+    - `statuses` maps HTTP statuses to targets.
     - `rename` replaces whole words in messages.
-    - `classify` is given the error as it would otherwise be raised. It returns a target, an
-      error, or `None` to leave it.
-    - `phrases=False` gives the message no say, so that codes, headers and the status decide.
+    - `classify` is called with the error that would otherwise be raised. It returns a target, a replacement error, or
+      `None` to keep the error.
+    - `phrases=False` ignores the message when choosing the class, so that only codes, headers and the status count.
     - `inspect_success` also finds errors inside 2xx JSON, XML and form bodies.
-    - `inspect_streams` raises an error event anywhere in an event stream, not only at its start.
+    - `inspect_streams` raises for an error event anywhere in an event stream, not only at its start.
     """
 
-    codes: Mapping[Any, Target] = field(default_factory=dict)  # keyed by strings, numbers or both
+    codes: Mapping[Any, Target] = field(default_factory=dict)  # The keys may be strings or numbers.
     statuses: Mapping[int, Target] = field(default_factory=dict)
     rename: Mapping[str, str] = field(default_factory=dict)
     classify: Callable[[Error], Target | Error | None] | None = None
@@ -65,7 +65,7 @@ def checked_rules(rules: object) -> Rules:
 
 
 def class_for_code(rules: Rules, code: str) -> type[Error] | None:
-    """What the rules map a code to, as it is spelled or else in any spelling."""
+    """Return the class that the rules give a code. An exact match is preferred to another spelling."""
     targets = {spell(str(key)): target for spell in (stem, str) for key, target in rules.codes.items()}
     target = next((targets[name] for name in (code, *spellings(code)) if name in targets), None)
     return None if target is None else resolve(target, "Rules.codes")
@@ -83,7 +83,7 @@ def renamed(rules: Rules, message: str) -> str:
 
 
 def is_worth_reading(status: int, headers: Mapping[str, str], rules: Rules) -> bool:
-    """Whether a response could be an error, going by its status and headers alone."""
+    """Whether the status and headers show that a response could be an error, so that its body must be read."""
     if status >= 400 or status in rules.statuses:
         return True
     return rules.inspect_success and 200 <= status < 300 and may_hold_error(headers)

@@ -1,4 +1,4 @@
-"""Tell a stream's error event from its data. Only structure counts, so text about errors is never one."""
+"""Recognise error events in a stream. Only an event's structure is used, so text that mentions errors never matches."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _KEEP_ALIVES = ("ping", "keepalive", "keep-alive", "keep_alive", "heartbeat")
 _ERROR_EVENTS = ("error", "response.error", "response.failed")
 _UNNAMED = ("", "message")
 _LINE_STARTS = (b"data:", b"event:", b"id:", b"retry:", b":", b"{")
-# Beside any other key, `error` is a field of a record, such as one result of a batch.
+# If an object has any other key, its `error` is a field of a record, such as one result of a batch.
 _ERROR_KEYS = frozenset(
     ("error", "error_type", "type", "object", "code", "status", "message", "param", "request_id", "sequence_number")
 )
@@ -33,7 +33,7 @@ def is_keep_alive(event: StreamEvent) -> bool:
 
 
 def may_hide_error(start: bytes, framing: Framing) -> bool:
-    """Whether the start of an event could still become an error or a keep-alive. If not, nobody need wait for it."""
+    """Whether an incomplete event could still be an error or a keep-alive. If not, it can be passed on at once."""
     start = start.removeprefix(codecs.BOM_UTF8[: len(start)]).lstrip()
     if not any(field.startswith(start[: len(field)]) for field in (_LINE_STARTS if framing == "sse" else (b"{",))):
         return False
@@ -44,7 +44,7 @@ def may_hide_error(start: bytes, framing: Framing) -> bool:
 
 
 def _error_part(event: StreamEvent) -> Any:
-    """The part of an event that tells of an error, or `None`."""
+    """Return the part of an event that describes an error, or `None`."""
     is_named = event.name in _ERROR_EVENTS
     if not is_named and (event.name not in _UNNAMED or not ("error" in event.data or "failed" in event.data)):
         return None

@@ -1,4 +1,8 @@
-"""Read a code or a message through the vocabulary."""
+"""Guess what an unlisted code or a message means from its words.
+
+The text is reduced to stems, split into clauses, and searched for the terms in `_providers.vocabulary`. The first rule
+in `_providers.signs` that matches those terms gives the meaning.
+"""
 
 from __future__ import annotations
 
@@ -14,17 +18,17 @@ from .._providers.vocabulary import Terms
 from .._reading.names import words
 from .._reading.prose import FULL_STOP, PAUSE, normalize, stems
 
-_NEGATION_SCOPE = 7  # in words
+_NEGATION_SCOPE = 7  # The number of words after a negation that it can apply to.
 _BREAKS = v.CAUSE | {FULL_STOP, PAUSE}
 _TERM_SETS = [terms for terms in vars(v).values() if isinstance(terms, frozenset)]
 _TERMS = {term.lstrip(v.ABSENT + v.NEGATED) for terms in _TERM_SETS for term in terms}
-# By a term's first word, the most words that it can have.
+# For each word, the length in words of the longest term that starts with it.
 _MAX_TERM_WORDS = {term.split()[0]: term.count(" ") + 1 for term in sorted(_TERMS, key=lambda term: term.count(" "))}
 _WORDS = {word for term in _TERMS for word in term.split() if len(word) > 2}
 
 
 class Wording:
-    """The vocabulary's terms in a text, clause by clause."""
+    """The vocabulary terms found in a text, both by clause and as one set."""
 
     def __init__(self, text: str) -> None:
         self.clauses = tuple(_clauses(stems(text)))
@@ -39,12 +43,10 @@ class Wording:
         return any(all(not terms.isdisjoint(clause) for terms in rule.needs) for clause in self.clauses)
 
     def meaning(self, status: int | None) -> Meaning | None:
-        """What it says as a message."""
-        return (
-            next((rule.meaning for rule in _rules_for_messages(status) if self.matches(rule)), None)
-            if self.terms
-            else None
-        )
+        """Return the meaning of the text as a message sent with this status."""
+        if not self.terms:
+            return None
+        return next((rule.meaning for rule in _rules_for_messages(status) if self.matches(rule)), None)
 
 
 @functools.lru_cache(maxsize=64)
@@ -58,30 +60,26 @@ def read_message(message: str) -> Wording:
 
 @functools.lru_cache(maxsize=1024)
 def read_code(code: str) -> Wording:
-    """A code's words. The host and path of a problem type's URL say nothing of the error."""
+    """Find the terms in a code. If the code is a URL, only its last segment is used."""
     name = re.split(r"[/#]", code.rstrip("/"))[-1]
     return Wording(" ".join(map(_split_run_together, words(name))))
 
 
 @functools.lru_cache(maxsize=1024)
 def code_meaning(code: str, status: int | None, provider: Table | None = None) -> Meaning | None:
-    """What a code means on this status: as it is listed, or else by its words."""
+    """Return the meaning of a code on this status, from the provider data or else from its words."""
     table = provider if provider and provider.meaning(code) else EVERYWHERE
     listed, wording = table.meaning(code), read_code(code)
     from_words = next((rule.meaning for rule in SIGNS if status in rule.code and wording.matches(rule)), None)
-    # In `forbidden.seat_limit_reached`, the part that is listed says less than the rest.
-    says_more = (
-        listed
-        and from_words
-        and listed.strength != "exact"
-        and from_words.strength == "exact"
-        and not table.lists(code)
-    )
-    return from_words if says_more else listed or from_words
+    if listed is None or from_words is None:
+        return listed or from_words
+    # In `forbidden.seat_limit_reached`, the listed part, `forbidden`, is less specific than the rest.
+    says_more = listed.strength != "exact" and from_words.strength == "exact" and not table.lists(code)
+    return from_words if says_more else listed
 
 
 def _terms(tokens: list[str]) -> Iterator[tuple[int, str]]:
-    """The punctuation, and each term that does not lie inside a longer one, with where it begins."""
+    """Yield the position and text of each punctuation token, and of each term that is not part of a longer one."""
     covered = 0
     for start, token in enumerate(tokens):
         if token in (FULL_STOP, PAUSE):
@@ -94,7 +92,7 @@ def _terms(tokens: list[str]) -> Iterator[tuple[int, str]]:
 
 
 def _split_run_together(word: str) -> str:
-    """Take apart words that were run together, as in `RATELIMITEXCEEDED`."""
+    """Insert spaces between words that have no separator, as in `RATELIMITEXCEEDED`."""
     if len(word) < 9 or _WORDS.issuperset(stems(word)):
         return word
     parts = _any_word().findall(word)
@@ -107,7 +105,10 @@ def _any_word() -> re.Pattern[str]:
 
 
 def _clauses(tokens: list[str]) -> Iterator[Terms]:
-    """Each sentence's terms, and apart from them each advice's. Those that are not plainly stated are marked."""
+    """Yield the terms of each sentence, and separately those of any advice or condition in it ("upgrade to...").
+
+    A term that is absent ("no credits"), negated or only advised gets the vocabulary's prefix for that case.
+    """
     sentence: set[str] = set()
     advice: set[str] = set()
     prefix, scope_end = "", 0

@@ -1,1 +1,1 @@
-"""What providers' codes and words mean, as data."""
+"""Data that says what providers' error codes and messages mean."""

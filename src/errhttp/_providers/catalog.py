@@ -1,4 +1,4 @@
-"""x"""
+"""The error codes and phrases of known providers. List only those that the vocabulary would misread or miss."""
 
 from __future__ import annotations
 
@@ -49,11 +49,12 @@ PROVIDERS = (
         e.NotFound: {"model_not_found"},
         e.ValidationError: {"context_length_exceeded", "content_policy_violation"},
         e.Forbidden: {"unsupported_country_region_territory"},
-        broad(e.Forbidden): {"access_terminated"},  # Kimi sends it for its limits too
+        broad(e.Forbidden): {"access_terminated"},  # Kimi also sends this for usage limits.
         e.AuthFailed: {"account_deactivated"},
         e.ServerError: {"server_is_overloaded"},
     }, [
-        # As gateways relay it, with no code. Google's rate limit has the same words up to the last.
+        # Gateways relay this message without its code. Google's rate-limit message differs only from the word "read"
+        # on.
         Phrase(e.InsufficientCredits, [429], "billing details. for more information on this error, read"),
     ]),
     Provider("Anthropic", {e.InsufficientCredits: {"billing_error"}}, [
@@ -79,7 +80,7 @@ PROVIDERS = (
         e.RateLimited: {"limit_requests"},
         e.EntitlementError: {"AccessDenied.Unpurchased", "CommodityNotPurchased"},
     }, hosts=["aliyuncs.com"], own_codes={
-        # Here OpenAI's code for an empty balance is the limit on tokens a minute.
+        # Alibaba uses OpenAI's code for an empty balance to report its limit on tokens per minute.
         broad(e.RateLimited): {"insufficient_quota", "Throttling.AllocationQuota"},
     }, own_phrases=[Phrase(e.UsageLimitReached, [429], f"{span} allocated") for span in ("free", "week", "month")]),
     Provider("Zhipu (Z.ai)", hosts=["bigmodel.cn", "z.ai"], own_codes={
@@ -141,7 +142,7 @@ PROVIDERS = (
         e.RateLimited: {"RequestLimitExceeded", "BandwidthLimitExceeded"},
         broad(e.UsageLimitReached): {"*LimitExceeded"},
         broad(e.Forbidden): {"AccessDenied", "UnauthorizedOperation"},
-        # botocore's service models mark these as passing.
+        # botocore's service models mark these as retryable.
         e.ServerError: {"SchemaRegistryUnavailable", "MemoryLimitExceeded", "QueryLimitExceeded", "S3Exception"},
         e.TimedOut: {"TimeLimitExceeded"},
         transient(e.NotFound): {"BulkLoadIdNotFound"},
@@ -299,7 +300,7 @@ PROVIDERS = (
                             "MAX_NODE_LIMIT_EXCEEDED"},
     }),
     Provider("JSON-RPC", key_sets=[["jsonrpc"]], own_codes={
-        # Servers put their own limits and walls under these numbers too, so the message may say more.
+        # Servers also use these numbers for rate limits and billing errors, so the message may override them.
         broad(e.ValidationError): {-32700, -32600, -32602},
         broad(e.NotFound): {-32601},
         broad(e.ServerError): {-32603},
@@ -314,7 +315,7 @@ PROVIDERS = (
     Provider("Django REST framework", phrases=[Phrase(e.AuthFailed, [403], "authentication credentials")]),
 )
 
-# The status that a code is sent with, for where it comes without one, as in a stream's error event.
+# The status that each code is usually sent with. It is used when there is no status, as in a stream's error event.
 USUAL_STATUSES = {
     429: {"rate_limit_error", "rate_limit_exceeded", "rate_limited", "too_many_requests", "RESOURCE_EXHAUSTED",
           "ThrottlingException"},
@@ -324,16 +325,16 @@ USUAL_STATUSES = {
     529: {"overloaded_error"},
 }
 
-# These turn a wall into a rate limit, even where a gateway relays them: Alibaba's limit on tokens a minute
-# has OpenAI's code for an empty balance, and OpenRouter holds credit back for the calls in flight.
+# These phrases turn an apparent billing error into a rate limit, even through a gateway. Alibaba reports its limit on
+# tokens per minute with OpenAI's code for an empty balance, and OpenRouter reserves credit for calls in flight.
 RATE_LIMIT_PHRASES = ("error-code#token-limit", "allocated quota exceeded, please increase",
                       "after in-flight requests settle")
 
 STATUS_SUGGESTIONS = {407: "Check the proxy's credentials: the user and password in the proxy's URL."}
 
-# The seconds that a rate limit with this very code or wording asks for, where it names none.
+# The seconds to wait after a rate limit with this exact code or phrase, if the response gives no wait.
 USUAL_WAITS = {
     "slow_down": 5,  # RFC 8628, 3.5
-    "secondary rate limit": 60,  # GitHub, also behind a proxy
+    "secondary rate limit": 60,  # GitHub's wording, which is matched through a proxy too.
 }
 # fmt: on

@@ -1,4 +1,4 @@
-"""The codes of the contracts that errhttp reads and writes."""
+"""The error codes of the envelope contracts that errhttp reads and writes."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ CODE_SUGGESTIONS = {
     "ambiguous_match": "Narrow the match: more than one place matched it.",
 }
 
-# The proxy contract's codes, with the status that each is sent with.
+# The class and the status for each code of the proxy contract.
 PROXY_CODES = {
     "runtime_rotation_proxy_not_found": (e.NotFound, 404),
     "runtime_rotation_proxy_unauthorized": (e.AuthFailed, 401),
@@ -30,7 +30,7 @@ PROXY_CODES = {
     "codex_pinned_account_unavailable": (e.ServerError, 503),
     "codex_runtime_rotation_proxy_error": (e.ServerError, 500),
 }
-# A code whose meaning hangs on the `reason` beside it, up to any colon.
+# Codes whose class depends on the `reason` field. Only the part of the reason before a colon is compared.
 BY_REASON = {
     "codex_pinned_account_unavailable": {
         **dict.fromkeys(("rate-limited", "cooling-down"), e.RateLimited),

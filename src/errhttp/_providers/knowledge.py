@@ -1,4 +1,4 @@
-"""The forms that providers' data is written in."""
+"""The record types in which provider data is written."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ Statuses = frozenset[int | None]
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a code means, and how far it is believed.
+    """The error class for a code, and the strength of that evidence.
 
-    - exact: it decides.
-    - broad: it beats the status, but a header or the message may say more.
-    - cap: a quota, which some providers count by the minute. It is a rate limit on a 429, or if it clears soon.
-    - generic: it leaves the decision to the status, and counts only where there is none.
+    - `exact`: the code decides the class.
+    - `broad`: the code overrides the status, but a header or the message may override the code.
+    - `cap`: the code names a quota, which some providers count per minute. It is treated as a rate limit if the status
+      is 429 or the quota resets soon.
+    - `generic`: the code is used only if there is no status.
     """
 
     error: type[Error]
@@ -27,13 +28,13 @@ class Meaning:
     retryable: bool | None = None
 
 
-# A class stands for its exact meaning. A code matches in any spelling, and `*End` matches by its ending.
+# A plain class as a key has the strength `exact`. Codes match in any spelling, and `*End` matches by suffix.
 Codes = Mapping[type[Error] | Meaning, Collection[str | int]]
 
 
 @dataclass(frozen=True)
 class Phrase:
-    """A fixed wording, in lower case, that the vocabulary would misread. It counts on these statuses only."""
+    """A lower-case phrase that the vocabulary would misread, and the statuses on which it applies."""
 
     error: type[Error]
     statuses: Collection[int]
@@ -42,10 +43,11 @@ class Phrase:
 
 @dataclass(frozen=True)
 class Provider:
-    """`codes` and `phrases` hold everywhere, as gateways relay them. The rest needs a match.
+    """The codes and phrases of one provider.
 
-    A response matches by its host, which ends in one of `hosts`, or by its envelope or headers, which have all the
-    keys of one of `key_sets`.
+    `codes` and `phrases` apply to every response, because gateways relay them. The `own_` fields apply only to
+    responses from this provider: the host ends in one of `hosts`, or the body or the headers have every key in one of
+    `key_sets`.
     """
 
     name: str
@@ -55,7 +57,7 @@ class Provider:
     key_sets: Collection[Collection[str]] = ()
     own_codes: Codes = field(default_factory=dict)
     own_phrases: Collection[Phrase] = ()
-    own_wait: float | None = None  # what it asks for after a rate limit that names no wait
+    own_wait: float | None = None  # The seconds to wait after a rate limit, if the response gives no wait.
 
 
 def exact(error: type[Error]) -> Meaning:

@@ -1,4 +1,4 @@
-"""Find a code, a phrase or a provider in the families' data."""
+"""Look up codes, phrases and providers in the provider data."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ PROVIDERS = (*contracts.PROVIDERS, *catalog.PROVIDERS)
 
 
 class Table:
-    """Codes and phrases that hold together: everywhere, or for provider provider."""
+    """An index of codes and phrases: either those that apply to every response, or those of one provider."""
 
     def __init__(self, codes: Iterable[Codes], phrases: Iterable[Phrase], wait: float | None = None) -> None:
         self.wait = wait
@@ -29,7 +29,7 @@ class Table:
         self._endings = {stem(code[1:]): meaning for code, meaning in listed if code.startswith("*")}
 
     def lists(self, code: str) -> bool:
-        """Whether the whole code is listed, and not only a part of it."""
+        """Whether the whole code is listed, as opposed to only its first or last part."""
         return stem(code) in self._whole
 
     def meaning(self, code: str) -> Meaning | None:
@@ -60,7 +60,7 @@ _BY_KEYS = [
 
 
 def provider_table(host: str, envelopes: Iterable[Collection[str]], headers: Mapping[str, str]) -> Table | None:
-    """The table of the provider that sent this, going by the host, or else by the keys of its envelope or headers."""
+    """Return the table of the provider that sent a response, identified by its host, body keys or header names."""
     labels = host.rstrip(".").split(".")
     tables = [_BY_HOST.get(".".join(labels[start:])) for start in range(len(labels))]
     for node in (*envelopes, headers):

@@ -1,1 +1,1 @@
-"""Bytes and headers to facts. Nothing here knows a provider or decides anything."""
+"""Parse response bodies and headers. This package knows no provider's codes and does not choose an error class."""

@@ -1,4 +1,4 @@
-"""From the bytes on the wire to text, never holding more than `LIMIT` of it."""
+"""Decompress a response body and decode it to text, keeping no more than `LIMIT` bytes."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .documents import load_json
 LIMIT = 1 << 20
 
 _MAX_CODINGS = 4
-_ZSTD_WINDOW = 8 << 20  # the most that RFC 9659 lets a server ask for
+_ZSTD_WINDOW = 8 << 20  # The largest window that RFC 9659 allows a server to use.
 _CODE_PAGES = ["cp1251", "gb18030", "cp949", "cp932"]
 _MIXED_SCRIPTS = r"[\uac00-\ud7a3][\u4e00-\u9fff]|[\u4e00-\u9fff][\uac00-\ud7a3]"
 _SAMPLE_SIZE = 4096
@@ -26,7 +26,7 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# A charset label picks from real charsets only: Python has codecs too that take quadratic time.
+# Accept only the names of real charsets, because some of Python's other codecs take quadratic time.
 _CHARSET = r"(?i)(?:charset|encoding)=[\"']?((?:iso|windows|cp|gb|big5|shift|euc|koi8)[\w-]{0,12})"
 
 
@@ -50,7 +50,7 @@ def _deflate(data: bytes) -> bytes:
 
 
 def _brotli(data: bytes) -> bytes:
-    # Releases before 1.2 cannot bound their output. They raise here, and the status decides.
+    # Brotli releases before 1.2 cannot limit their output. They raise here, so the status alone classifies the error.
     decoder = _first_installed("brotli", "brotlicffi").Decompressor()
     return bytes(decoder.process(data, output_buffer_limit=LIMIT + 1))
 
@@ -73,10 +73,10 @@ _CODINGS: dict[str, Callable[[bytes], bytes]] = {
 
 
 def decompress(data: bytes, content_encoding: str) -> bytes:
-    """Undo the content codings, giving at most one byte more than `LIMIT`.
+    """Undo the content codings, and return at most `LIMIT + 1` bytes.
 
-    The header can be wrong either way: SDKs hand over decoded bodies with the original headers,
-    and proxies drop it. So data that does not decode is kept, and gzip is known by its magic.
+    The header is not reliable: SDKs pass on decoded bodies with the original header, and proxies drop the header. So
+    data that fails to decompress is returned unchanged, and gzip is also recognised by its first two bytes.
     """
     data = data[: LIMIT + 1]
     if data.startswith((b'{"', b'[{"')):
@@ -84,13 +84,13 @@ def decompress(data: bytes, content_encoding: str) -> bytes:
     codings = content_encoding.lower().split(",")[-_MAX_CODINGS:]
     for coding in ["gzip"] if data.startswith(b"\x1f\x8b") and len(codings) == 1 else reversed(codings):
         if decoder := _CODINGS.get(coding.strip()):
-            with contextlib.suppress(Exception):  # each library has errors of its own
+            with contextlib.suppress(Exception):  # Each compression library raises its own exception types.
                 data = decoder(data)[: LIMIT + 1] or data
     return data
 
 
 def to_text(data: bytes, content_type: str = "") -> str:
-    """Decode by the byte-order mark, else as UTF-8, else by the declared or detected charset, else as Windows-1252."""
+    """Decode a body, trying the byte-order mark, UTF-8, the declared charset, a detected one, and Windows-1252."""
     if b"\0" in data[:4] or data.startswith((b"\xff\xfe", b"\xfe\xff")):
         unmarked = "utf-16-be" if data[0] == 0 else "utf-16-le"
         return data.decode(next((name for bom, name in _BOMS if data.startswith(bom)), unmarked), "replace")
@@ -98,7 +98,7 @@ def to_text(data: bytes, content_type: str = "") -> str:
     try:
         return data.decode()
     except UnicodeDecodeError as problem:
-        if problem.start >= LIMIT - 4:  # our own cut split a character
+        if problem.start >= LIMIT - 4:  # Truncating the body at `LIMIT` split a character.
             return data.decode(errors="ignore")
     declared = re.search(_CHARSET, f"{content_type} {data[:200].decode('latin-1')}")
     if declared:
@@ -106,22 +106,25 @@ def to_text(data: bytes, content_type: str = "") -> str:
             return data.decode(declared[1], "replace")
     text = data.decode(errors="replace")
     beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    if text.count("\ufffd") * 4 <= beyond_ascii:  # UTF-8 with a stray byte
+    if text.count("\ufffd") * 4 <= beyond_ascii:  # The text is UTF-8 with a few invalid bytes.
         return text
     is_nearly_utf8 = text.count("\ufffd") * 2 <= beyond_ascii
     text = data.decode(_detect_code_page(data) or ("utf-8" if is_nearly_utf8 else "cp1252"), "replace")
     if text.lstrip().startswith(("{", "[")) and load_json(text) is None:
-        # In a two-byte charset a character may end in the byte of a backslash, which breaks the JSON around it.
+        # In a two-byte charset, the second byte of a character can be a backslash, which makes the JSON invalid.
         return re.sub(rb"(?<=[\x81-\xfe])\\", b"?", data).decode("cp1252", "replace")
     return text
 
 
 def _detect_code_page(data: bytes) -> str | None:
-    """The likely code page, if charset-normalizer is installed. Western text has too few clues, and needs none."""
+    """Return the likely code page, if charset-normalizer is installed.
+
+    Western European text is skipped: it has too few non-ASCII bytes to detect, and the fallback decodes it anyway.
+    """
     detector = _first_installed("charset_normalizer")
     words = re.findall(rb"[\x81-\xfe][\x40-\xfe]*[ ,.]*", data[:_SAMPLE_SIZE])
     if detector is None or not re.search(rb"[\x81-\xfe]{3}", data[:_SAMPLE_SIZE]):
         return None
-    # A short Chinese text passes for Korean too, but as a jumble of Hangul and Chinese characters.
+    # Short Chinese text is also valid as Korean, but then decodes to a mix of Hangul and Chinese characters.
     matches = detector.from_bytes(b"".join(words), cp_isolation=_CODE_PAGES)
     return next((str(match.encoding) for match in matches if not re.search(_MIXED_SCRIPTS, str(match))), None)

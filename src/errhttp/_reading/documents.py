@@ -1,4 +1,4 @@
-"""From text to a tree of dicts and lists, whatever the format. The text decides, not its content type."""
+"""Parse a body into dicts and lists. The format is detected from the text, because content types are often wrong."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .events import EventSplitter, read_event
 
 _MAX_XML_DEPTH = 32
 _MAX_PROSE = 4000
-# Where a page says what is wrong, the best place first.
+# Patterns that find the error message in an HTML page, in order of preference.
 _HTML_MESSAGES = (
     r"<title>Error</title>\s*</head>\s*<body>\s*<pre>([^<]{1,1000})",  # Express
     r"<title>\d{3} ([^<]{1,100})</title>[^<]*(?:</head>\s*<body>\s*)?<h1>\1</h1>\s*<p>([^<]{1,1000})",  # Flask, Apache
@@ -25,7 +25,7 @@ _json = json.JSONDecoder(strict=False)
 
 
 def load_json(text: str) -> Any:
-    """The JSON value that `text` begins with, or `None`."""
+    """Return the JSON value at the start of `text`, or `None` if there is none."""
     try:
         return _json.raw_decode(text)[0]
     except (ValueError, RecursionError):
@@ -33,7 +33,7 @@ def load_json(text: str) -> Any:
 
 
 def read_document(text: str, depth: int = 0) -> Any:
-    """A dict or list for structured text, a string for prose, and `None` for what cannot be read."""
+    """Return a dict or list for structured text, a string for plain text, or `None` if the text is unreadable."""
     text = text.lstrip("\ufeff \t\r\n")
     if not text or depth > 3:
         return None
@@ -44,7 +44,7 @@ def read_document(text: str, depth: int = 0) -> Any:
         return _read_markup(text)
     if text.startswith(("data:", "event:", "id:", "retry:", ":")) and "data:" in text:
         return read_document(_event_data(text), depth + 1)
-    if text.startswith(")]}'"):  # the prefix that Google and Gerrit put before JSON
+    if text.startswith(")]}'"):  # Google and Gerrit put this prefix before JSON.
         return read_document(text[4:].lstrip(","), depth + 1)
     if re.fullmatch(r"[\w.\[\]%-]+=\S*\s*", text[:_MAX_PROSE]):
         return dict(parse_qsl(text[:_MAX_PROSE].strip()))
@@ -67,7 +67,7 @@ def _read_prose(text: str) -> str | None:
 
 
 def _event_data(text: str) -> str:
-    """The data of the stream's error event, or else of its first."""
+    """Return the data of the first error event in a server-sent event stream, or else of its first event."""
     splitter = EventSplitter("sse")
     events = [*splitter.feed(text.encode(errors="replace")), splitter.flush()]
     errors = [raw for raw in events if b"error" in raw and read_event(raw, "sse").name == "error"]
@@ -75,7 +75,7 @@ def _event_data(text: str) -> str:
 
 
 def _read_mcp(text: str) -> dict[str, Any] | None:
-    """The `mcp` contract's lines, as the `cli` contract's keys."""
+    """Parse the text of the `mcp` contract into a dict with the keys of the `cli` contract."""
     first, *rest = text.split("\n", 200)
     head = re.match(r"\[([A-Za-z][\w.-]*_[\w.-]+|forbidden|timeout|conflict)\] ?(.*)", first)
     if head is None:

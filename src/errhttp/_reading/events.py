@@ -1,4 +1,4 @@
-"""Split a stream into server-sent events or JSON lines, wherever its chunks happen to end."""
+"""Parse a stream of server-sent events or JSON lines."""
 
 from __future__ import annotations
 
@@ -25,11 +25,12 @@ def framing_of(headers: Mapping[str, str]) -> Framing | None:
 
 @dataclass(frozen=True)
 class StreamEvent:
-    name: str  # empty for a JSON line, and for an event that has none
+    name: str  # Empty for a JSON line, and for an event with no `event` field.
     data: str
 
 
 def read_event(raw: bytes, framing: Framing) -> StreamEvent:
+    """Parse one event, as returned by `EventSplitter`."""
     raw = raw.removeprefix(codecs.BOM_UTF8)
     name, data = b"", []
     for line in raw.splitlines() if framing == "sse" else ():
@@ -38,24 +39,25 @@ def read_event(raw: bytes, framing: Framing) -> StreamEvent:
             name = value.strip()
         elif field == b"data":
             data.append(value.removeprefix(b" "))
-    # Google ends a stream of events with an error as bare JSON.
+    # Google ends a failed event stream with a JSON error that has no `data:` prefix.
     text = raw if framing == "lines" or raw.lstrip().startswith(b"{") else b"\n".join(data)
     return StreamEvent(name.decode(errors="replace"), text.decode(errors="replace").strip())
 
 
 class EventSplitter:
-    """Is fed chunks, and gives each whole event as the bytes that it came as."""
+    """Split a stream into the unmodified bytes of each event, wherever the chunk boundaries fall."""
 
     def __init__(self, framing: Framing) -> None:
-        self.pending = bytearray()  # the start of an event
+        self.pending = bytearray()  # The bytes received so far of an incomplete event.
         self._framing = framing
         self._is_in_line = False
         self._is_after_return = False
 
     def feed(self, chunk: bytes) -> list[bytes]:
+        """Add a chunk, and return the events that it completes."""
         events = []
         for piece in _LINE.findall(chunk):
-            is_late_newline = piece == b"\n" and self._is_after_return  # of a CRLF that two chunks share
+            is_late_newline = piece == b"\n" and self._is_after_return  # A CRLF was split between two chunks.
             is_blank = piece[0] in b"\r\n" and not self._is_in_line
             self._is_in_line, self._is_after_return = piece[-1] not in b"\r\n", piece.endswith(b"\r")
             ends_event = not self.pending if is_late_newline else is_blank or self._framing == "lines"
@@ -65,7 +67,7 @@ class EventSplitter:
         return events
 
     def flush(self) -> bytes:
-        """What there is of an event that has not ended."""
+        """Return and clear the pending bytes."""
         raw = bytes(self.pending)
         self.pending.clear()
         return raw

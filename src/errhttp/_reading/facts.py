@@ -1,4 +1,9 @@
-"""Read any body's tree into facts. This module knows where things are put, not what they mean."""
+"""Extract the codes, messages, waits and invalid fields from a parsed error body.
+
+`keys.role_of` gives each key a role, and `Facts` walks the body and calls the `_visit_<role>` method for each value. A
+body often has several candidates for its code or message, so each gets a rank, and the lowest rank is preferred. This
+module only finds the values. `_classifying` decides what they mean.
+"""
 
 from __future__ import annotations
 
@@ -25,16 +30,16 @@ _RECORD_KEYS = frozenset(
     ("code", "type", "status", "name", "id", "tag", "slug", "label", "category", "reason", "kind", "title", "interval")
 ) | {"description", "target", "body", "response", "info", "note", "messages"}
 _ERROR_ROLES = (Role.ERROR, Role.ERRORS, Role.NAMED_FIELDS, Role.DETAIL)
-_WHOLE_CALL_KEYS = ("source", "domain", "errorcode")  # JSON:API, Google and Salesforce
-_LAST_RANK = 8  # the rank of what is taken for want of anything better
+_WHOLE_CALL_KEYS = ("source", "domain", "errorcode")  # In JSON:API, Google and Salesforce errors respectively.
+_LAST_RANK = 8  # The rank of a value that is used only if there is nothing better.
 
 
 class Facts:
-    """What a body says. With `validating`, the status is one that lists of fields come with."""
+    """The values found in one body. Pass `validating` if the status is one that validation errors use."""
 
     def __init__(self, document: object, headers: Mapping[str, str], validating: bool = False) -> None:
         self.headers = headers
-        self.codes: list[tuple[int, str]] = []  # each with a rank, the most specific first
+        self.codes: list[tuple[int, str]] = []  # Pairs of rank and code, the most specific first.
         self.status: int | None = None
         self.retryable: bool | None = None
         self.kind: str | None = None
@@ -42,19 +47,19 @@ class Facts:
         self.reset: float | None = None
         self.fields: list[Field] = []
         self.suggestions: list[str] = []
-        self.windows: list[str] = []  # names of the limits that were hit, such as "RequestsPerDay"
-        self.envelopes: list[Node] = []  # the root, then the error objects in it
+        self.windows: list[str] = []  # Names of the limits that were hit, such as "RequestsPerDay".
+        self.envelopes: list[Node] = []  # The root object, followed by the error objects inside it.
         self._validating = validating
         self._objects = 0
         self._messages: list[tuple[int, str]] = []
         self._request_ids: list[tuple[int, str]] = []
         self._read_root(document)
-        # A validator lists fields, where another error may only name the one that it is about.
+        # Record whether the body has a list of invalid fields, before adding any field that an error merely names.
         self.lists_fields = any(item.loc for item in self.fields)
         for node in filter(_names_field, self.envelopes):
             self.fields += [item for item in _fields_in_item(node) if item not in self.fields[:_MAX_FIELDS]]
         self.codes, self._messages, self._request_ids = map(_by_rank, (self.codes, self._messages, self._request_ids))
-        self.texts = [text for _, text in self._messages]  # the message, then whatever else could have been it
+        self.texts = [text for _, text in self._messages]  # Every candidate for the message, the best first.
         self.message = self.texts[0] if self.texts else ""
         self.request_id = self._request_ids[0][1] if self._request_ids else None
 
@@ -74,7 +79,7 @@ class Facts:
         return None
 
     def _read_unknown_keys(self, root: Node) -> None:
-        """Look under keys that have no role: a lone wrapper, whose name is often the code, or a lone sentence."""
+        """Look under keys with no role for a single wrapper object, whose key is often the code, or one sentence."""
         unknown = {key: value for key, value in root.items() if role_of(key)[0] is None and key != "hint"}
         if (_is_wrapper(root) or _holds_error(root)) and unknown:
             ((key, inner),) = unknown.items()
@@ -100,14 +105,14 @@ class Facts:
         self._read(node, depth)
 
     def _read_number(self, value: object, depth: int) -> None:
-        """A short number in a doubtful place is a code, where a word there could be anything."""
+        """Accept a value as a code only if it is a short number. This is for keys where a word could mean anything."""
         if type(value) in (str, int) and re.fullmatch(r"\d{1,8}", str(value)):
             self._visit_code(value, _LAST_RANK, depth)
 
     def _read_map(self, node: Node) -> None:
         self.fields += itertools.islice(_fields_in_map(node), _MAX_FIELDS)
 
-    # One method for each role. All take the key's value, the key's rank and the object's depth.
+    # `_read` finds these methods by the role's name. Each takes a value, its key's rank and its object's depth.
 
     def _visit_code(self, value: object, rank: int, depth: int) -> None:
         if type(value) is int and abs(value) < 1e18:
@@ -125,7 +130,7 @@ class Facts:
         return None
 
     def _visit_type(self, value: object, rank: int, depth: int) -> None:
-        # A link to HTTP's own specification only repeats the status.
+        # A link to the HTTP specification only repeats the status.
         if isinstance(value, str) and "rfc" not in value and "google.rpc" not in value:
             self._visit_code(value.rpartition("#")[2] if rank == 0 else value, rank, depth)
 
@@ -140,7 +145,7 @@ class Facts:
             self._visit_code(value, rank, depth)
 
     def _visit_summary(self, value: object, rank: int, depth: int) -> None:
-        """Dropbox's summary is a path of codes, and Okta's a sentence."""
+        """Read an error summary, which is a slash-separated path of codes for Dropbox and a sentence for Okta."""
         if isinstance(value, str):
             for part in [value] if " " in value else reversed(value.split("/", 5)):
                 self._visit_code_or_message(part if " " in value else part.strip("."), rank, depth)
@@ -157,7 +162,7 @@ class Facts:
                 self._visit_code(value, _LAST_RANK, depth)
 
     def _visit_relayed(self, value: object, rank: int, depth: int) -> bool:
-        """Read an upstream error that a gateway passes on as a string."""
+        """Read an upstream error that a gateway has embedded as a JSON string, and return whether there was one."""
         if not isinstance(value, str) or '{"' not in value:
             return False
         start = re.match(r"(?:[\w.: ]{0,120}(?:Exception|Error) - b?'?)?(?=\[?\{)", value)
@@ -181,7 +186,7 @@ class Facts:
         (self._visit_message if isinstance(value, str) else self._visit_error)(value, rank, depth)
 
     def _visit_errors(self, value: object, rank: int, depth: int, named: bool = False) -> None:
-        """A list of errors, of which some are about fields; or a map from fields to problems."""
+        """Read a list of errors, some of which may be about fields, or a map from field names to problems."""
         if isinstance(value, dict):
             code = member(value, "code")
             has_code = type(code) is int or (isinstance(code, str) and is_code(code))
@@ -197,7 +202,7 @@ class Facts:
             for item in value[:_MAX_FIELDS]:
                 if isinstance(item, dict) and self._objects <= _MAX_OBJECTS:
                     self._read_item(item, depth, named)
-                elif isinstance(item, list) and item is value[0]:  # as [code, message, field]
+                elif isinstance(item, list) and item is value[0]:  # The form is [code, message, field].
                     for text in _strings(item)[:2]:
                         self._visit_code_or_message(text, 3, depth)
 
@@ -206,12 +211,12 @@ class Facts:
 
     def _read_item(self, item: Node, depth: int, named: bool) -> None:
         type_ = member(item, "@type")
-        if isinstance(type_, str):  # one of Google's typed details
+        if isinstance(type_, str):  # This is one of Google's typed error details.
             self._visit_code(member(item, "reason") if type_.endswith("ErrorInfo") else None, 0, depth)
             return self._read(item, depth + 1)
         found = _fields_in_item(item, named=named)
         self.fields += found[: _MAX_FIELDS - len(self.fields)]
-        # A field's own code or message quotes the user's input, and says nothing of the whole call.
+        # Skip a field's code and message: they may quote the user's input, and do not describe the call as a whole.
         is_about_a_field = found and self._validating and folded(item).keys().isdisjoint(_WHOLE_CALL_KEYS)
         self._read_number(member(item, "code" if is_about_a_field else "number"), depth + 1)
         return self._read({} if is_about_a_field else item, depth + 1)
@@ -241,7 +246,7 @@ class Facts:
             self._request_ids.append((rank, str(value)))
 
     def _visit_retryable(self, value: object, rank: int, depth: int) -> None:
-        # Meta marks even its rate limits as not transient, so there only "yes" counts.
+        # Meta sends `is_transient: false` even for rate limits, so that key counts only when it is true.
         if self.retryable is None and (value is True or (value is False and rank == 0)):
             self.retryable = value
 
@@ -263,7 +268,7 @@ class Facts:
             self.reset = waits.until(value, self.headers)
 
     def _visit_headers(self, value: object, rank: int, depth: int) -> None:
-        if isinstance(value, dict):  # OpenRouter passes the upstream's headers on in the body
+        if isinstance(value, dict):  # OpenRouter copies the upstream response's headers into the body.
             relayed = {key.lower(): str(item) for key, item in value.items() if type(item) in (str, int)}
             self._visit_reset(waits.spent_limit({**self.headers, **relayed})[1], rank, depth)
 
@@ -280,7 +285,7 @@ def _strings(value: object) -> list[str]:
 
 
 def _is_wrapper(node: Node) -> bool:
-    """Whether a lone key holds a whole error, as in OpenStack's `{"itemNotFound": {"code": 404, "message": "..."}}`."""
+    """Whether the only key holds an error, as in OpenStack's `{"itemNotFound": {"code": 404, "message": "..."}}`."""
     inner = next(iter(node.values()), None)
     if len(node) != 1 or not isinstance(inner, dict):
         return False
@@ -292,23 +297,24 @@ def _names_field(node: Node) -> bool:
 
 
 def _holds_error(node: Node) -> bool:
-    """Whether a lone key holds an object that has an error in it."""
+    """Whether the only key holds an object that has a key such as `error` or `errors`."""
     inner = next(iter(node.values()), None)
     return len(node) == 1 and isinstance(inner, dict) and any(role_of(key)[0] in _ERROR_ROLES for key in inner)
 
 
 def _is_field_map(node: Node) -> bool:
-    """Whether an object only maps fields to their problems, as Django REST framework's root does.
+    """Whether an object only maps field names to their problems, as Django REST framework's errors do.
 
-    A field may well be called `code` or `message`; what tells is that no value is a scalar.
+    A field may be called `code` or `message`, so the main test is that every value is a list or an object.
     """
     if not all(isinstance(value, list | dict) for value in node.values()):
         return False
     if isinstance(member(node, "message"), dict) or isinstance(member(node, "status"), dict):
-        return len(node) > 1  # alone, these hold GitLab's fields and CoinGecko's error
+        return len(node) > 1  # As the only key, these hold GitLab's fields and CoinGecko's error.
     return not any(role_of(key)[0] in _ERROR_ROLES or fold(key) == "response" for key in node)
 
 
+# The rest of this module converts each framework's validation problems to `Field` records.
 _MAX_FIELDS = 200
 
 _MAX_FIELD_DEPTH = 12
@@ -343,7 +349,7 @@ def _first_string(item: dict[str, Any], keys: tuple[str, ...]) -> str | None:
 
 
 def _split_path(name: str) -> tuple[str | int, ...]:
-    """A JSON pointer, a JSON path or a dotted name as its parts."""
+    """Split a JSON pointer, a JSON path or a dotted name into its parts."""
     name = one_line(name, 300)
     if name.isidentifier():
         return (name,)
@@ -363,7 +369,7 @@ def _locations(item: dict[str, Any], named: bool) -> list[tuple[str | int, ...]]
     if isinstance(source, dict) and (name := _first_string(folded(source), ("pointer", "parameter", "header"))):
         return [_split_path(name)]
     if "locations" in item or "extensions" in item:
-        return []  # GraphQL's `path` names a place in the answer, not in the input
+        return []  # GraphQL's `path` is a location in the response, not in the request.
     for key in ("loc", "path", "field"):
         if isinstance(loc := item.get(key), list) and loc and all(type(part) in (str, int) for part in loc):
             return [tuple(one_line(part, 100) if isinstance(part, str) else part for part in loc[:32])]
@@ -374,7 +380,7 @@ def _locations(item: dict[str, Any], named: bool) -> list[tuple[str | int, ...]]
 
 
 def _fields_in_item(raw: dict[str, Any], *, named: bool = False) -> list[Field]:
-    """The fields that one entry of an error list is about. With `named`, its `name` is a field's."""
+    """Return the fields that one entry of an error list refers to. With `named`, its `name` is a field name."""
     item = {fold(key): value for key, value in raw.items() if value is not None}
     locations = _locations(item, named)
     if not locations:
@@ -393,7 +399,7 @@ def _fields_in_item(raw: dict[str, Any], *, named: bool = False) -> list[Field]:
 
 
 def _fields_in_map(node: Any, loc: tuple[str | int, ...] = (), depth: int = 0) -> Iterator[Field]:
-    """The fields of a tree that maps names to their problems."""
+    """Yield the fields of a nested map from field names to problems."""
     if depth > _MAX_FIELD_DEPTH:
         return
     if isinstance(node, str):

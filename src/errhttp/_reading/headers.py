@@ -1,4 +1,4 @@
-"""What headers say about an error."""
+"""Read error codes, request IDs and retry instructions from response headers."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 from .names import is_code
 
 SHOULD_RETRY = ("x-should-retry", "stripe-should-retry")
+# The header in which errhttp records why it stopped retrying, and what the server sent in `SHOULD_RETRY`.
 MARK = "errhttp-stopped"
 _CODE_HEADERS = ("x-amzn-errortype", "x-amzn-query-error", "x-ms-error-code", "x-error-code")
 _ID_HEADERS = (
@@ -24,7 +25,7 @@ _ID_HEADERS = (
     "x-goog-request-id",
     "audit-id",
 )
-# Ids of a trace or of a hop in between, worth less than an id in the body.
+# These identify a trace or an intermediate proxy, so a request ID in the body is preferred to them.
 _TRACE_HEADERS = ("x-correlation-id", "x-trace-id", "x-fb-trace-id", "x-ms-activity-id", "cf-ray")
 
 
@@ -42,7 +43,7 @@ def media_type(headers: Mapping[str, str]) -> str:
 
 
 def may_hold_error(headers: Mapping[str, str]) -> bool:
-    """Whether a success is of a type to look into. Streams and downloads are not."""
+    """Whether a 2xx response has a type that is worth checking for an error. Streams and downloads do not."""
     media = media_type(headers)
     is_readable = media in ("", "text/plain") or media.endswith(("json", "xml", "urlencoded")) or "amz-json" in media
     is_stream = "ndjson" in media or "stream" in media or media.startswith("image/")
@@ -67,7 +68,7 @@ def request_id(headers: Mapping[str, str], in_body: str | None) -> str | None:
 
 
 def should_retry(headers: Mapping[str, str]) -> bool | None:
-    """What the server itself value, which a mark keeps."""
+    """Return the server's own retry instruction, even if errhttp has since overwritten the header for an SDK."""
     if MARK in headers:
         value = headers[MARK].partition("should-retry=")[2].partition(";")[0]
     else:

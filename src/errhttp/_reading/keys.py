@@ -1,4 +1,4 @@
-"""What each key of an error body is for."""
+"""Map the keys of an error body to the roles that their values play."""
 
 from __future__ import annotations
 
@@ -12,19 +12,21 @@ from .names import fold
 
 
 class Role(enum.Enum):
+    """The kind of value that a key holds. `Facts` has a `_visit_<name>` method for each role except `PARAM`."""
+
     CODE = enum.auto()
-    TYPE = enum.auto()  # a code, perhaps inside a URL or a namespace
+    TYPE = enum.auto()  # A code, which may be part of a URL or follow a namespace.
     CODE_OR_MESSAGE = enum.auto()
-    NAME = enum.auto()  # a code if it is spelled as one, and else the id of something
+    NAME = enum.auto()  # A code if it is spelled like one, and otherwise the ID of some resource.
     SUMMARY = enum.auto()
     MESSAGE = enum.auto()
-    DETAIL = enum.auto()  # a message, or a whole error
+    DETAIL = enum.auto()  # A message, or a complete error object.
     ERROR = enum.auto()
     ERRORS = enum.auto()
     NAMED_FIELDS = enum.auto()
     DETAILS = enum.auto()
     CAUSE = enum.auto()
-    CONTEXT = enum.auto()  # side information, in which a `code` or `status` may describe something else
+    CONTEXT = enum.auto()  # Extra data, in which `code` or `status` may describe something other than the error.
     RELAYED = enum.auto()
     PARAM = enum.auto()
     REQUEST_ID = enum.auto()
@@ -50,7 +52,7 @@ _TEXT = ("message", "msg", "description", "desc", "text", "string", "info")
 _WAIT = ("retryafter", "retrydelay", "retryin", "resetsin", "resetin", "resetafter", "tryagainin", "backoff", "wait",
          "waittime")
 
-# Each role's keys, folded, with a rank. Of two codes, messages or ids, the one with the lower rank is preferred.
+# Each row has a role, a rank and folded keys. Among several codes, messages or IDs, the lowest rank is preferred.
 _KEYS: list[tuple[Role, int, Iterable[str]]] = [
     (Role.CODE, 1, ["code", "ecode", "errnum", "errornum", "errortag",
                     *_joined(_ERROR, ("code", "codes", "no", "number", "key"))]),
@@ -100,7 +102,7 @@ _KEYS: list[tuple[Role, int, Iterable[str]]] = [
 ]
 # fmt: on
 _ROLES = {fold(key): (role, rank) for role, rank, keys in reversed(_KEYS) for key in keys}
-# Keys that no list can hold, such as `serviceErrorCode`, `msg_cd` and `friendlyMessage`.
+# Patterns for keys too varied to list, such as `serviceErrorCode`, `msg_cd` and `friendlyMessage`.
 _BY_PATTERN = (
     (r".*(?:err|fault|msg).*(?:code|cd)\d?", Role.CODE, 4),
     (r".*(?:message|msg)\d?", Role.MESSAGE, 4),
@@ -108,13 +110,13 @@ _BY_PATTERN = (
 
 
 def role_of(key: str) -> tuple[Role | None, int]:
-    """A key's role and rank. A namespace before it, as in `o:errorCode`, makes no difference."""
+    """Return a key's role and rank. A namespace prefix, as in `o:errorCode`, is ignored."""
     return _role_of(key[-100:])
 
 
 @functools.lru_cache(maxsize=1024)
 def _role_of(key: str) -> tuple[Role | None, int]:
-    if key.lower() == "__type":  # AWS's, which folding would confuse with `type`
+    if key.lower() == "__type":  # Folding would make this AWS key the same as `type`.
         return Role.TYPE, 0
     name = fold(key.rpartition(":")[2])
     by_pattern = ((role, rank) for pattern, role, rank in _BY_PATTERN if re.fullmatch(pattern, name[-40:]))

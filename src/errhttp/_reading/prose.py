@@ -1,4 +1,4 @@
-"""From a message to the plain words that a vocabulary can match. What the caller sent is left out."""
+"""Reduce an error message to word stems that the vocabulary can match, leaving out any input that it quotes."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from .waits import WAIT_IN_PROSE
 
 FULL_STOP, PAUSE = ".", ","
 
-# Chinese has no spaces, so each character is a word.
+# Chinese is written without spaces, so each character is treated as a word.
 _TOKEN = re.compile(rf"{LATIN_WORD}|[\u4e00-\u9fff]|[.!?](?!\w)|[;\n。；！,:，：]| - ")  # noqa: RUF001
 _PUNCTUATION = {**dict.fromkeys(".!?;\n。；！", FULL_STOP), **dict.fromkeys((*",:，：", " - "), PAUSE)}  # noqa: RUF001
 _FILLERS = frozenset(("a", "an", "the", "is", "are", "was", "were", "be", "been", "one", "s", "currently", "yet"))
 _IRREGULAR = {"has": "have", "had": "have", "licence": "license", "exceeds": "over"}
-# Their endings matter: "rate limited" says that it happened, and "minutes" may be what a plan sells.
+# These endings carry meaning: "rate limited" says that a limit was hit, and "minutes" may be a unit that a plan sells.
 _UNSTEMMED = {"limited", "ratelimited", "seconds", "minutes", "hours", "days", "weeks", "months", "rights", "running"}
 _UNSTEMMED |= {"finished", "initializing", "restarting", "accounting"}
 
@@ -28,12 +28,12 @@ def _compiled(*rewrites: tuple[str, str]) -> list[tuple[re.Pattern[str], str]]:
 _QUOTED = r"""(?<!\w)(?:'[^']{0,300}'(?!\w)|"[^"]{0,300}"|`[^`]{0,300}`|“[^”]{0,300}”|「[^」]{0,300}」)"""
 _COMPLAINT = r"invalid|unknown|unexpected|unrecogni[sz]ed|unsupported|not a valid|no such"
 _ECHOED_INPUT = _compiled(
-    # Quoted text is the caller's, unless it names the limit that was hit or a credential.
+    # Assume that quoted text is the caller's input, unless it names a credential or the limit that was hit.
     (rf"(\b(?:limit|metric) {_QUOTED}|\W(?:x-)?(?:api.?key|access.?token)\W)|{_QUOTED}", r" \1 "),
     (rf"(\b(?:{_COMPLAINT}) (?!request|error|exception)[\w ]{{1,40}}: |\b(?:got|received):? (?=\S))[^.;]*", r"\1"),
     (r"(?:^|(?<=[.;:]))[^.;:]{1,80}(?= is not (?:a valid|one of))", " value"),
 )
-_NOT_A_STATE_VERB = (
+_EXCEPT_STATE_VERBS = (
     r"(?!us(?:ed|ing)|missing|having|contain|remain|exist|referenc|attach|assign|link|block|delet|track)"
 )
 _NORMALIZATIONS = _compiled(
@@ -43,33 +43,34 @@ _NORMALIZATIONS = _compiled(
     (r"\bnot (?:available|finished|processed) yet\b|\bnot yet (?:available|finished|processed)", "not ready"),
     (r"(?-i:(?<=[a-z] )(?!Free)[A-Z]\w{1,20}) (?:plan|tier|package)\b", "named plan"),
     (r"(?<![\w.,$])0(?= credits)", "no"),
-    (r"[$€£]\d[\d.,]{0,9} ?(?:/ ?|per |a )(?:mo|month|year)\b(?! (?:budget|limit|cap|spend))", " "),  # a price
+    (r"[$€£]\d[\d.,]{0,9} ?(?:/ ?|per |a )(?:mo|month|year)\b(?! (?:budget|limit|cap|spend))", " "),  # Drop a price.
     (r"/ ?\d{0,3}s\b", " per second "),
     (r" ?/ ?(?=\d* ?(?:sec|second|min|minute|h|hr|hour|d|day|week|mo|month)\b)", " per "),
     (r"(\d (?:\w{1,20} ){0,2})an? (?=(?:second|minute|hour|day|week|month)\b)", r"\1per "),
     (r"\b24[ -]?h(?:ours?|rs?)?\b|per 86400 ?s\w*", " daily "),
-    # A few hours are neither a short window nor a long one.
+    # Drop a window of a few hours, which counts as neither short nor long.
     (r"\b(?:per|every|each|in) (?:[2-9]|1\d) ?h(?:ours|rs)?\b|\b(?:[2-9]|1\d|five)[ -]hour\b", " "),
-    # This very request is no count of requests.
+    # "The request exceeded..." describes the input of this request, not a number of requests.
     (r"(?:^|\b(?:the|this|your) )(?:request|call|query)(?= (?:w[ao]|will|can|could|has|failed|exceed))", " input"),
-    # Advice to change something first, or to send something else, is no advice to repeat the call.
+    # Advice to fix something first, or to send something else, does not mean that the same call can succeed.
     (r"\b(?:and|then|before) (?:retry(?:ing)?|(?:try(?:ing)?|submit|send)[\w ]{0,20} again)", "and retry"),
     (r"\b(?:retry[\w ]{0,20}|again) (?:with|using) (?!\w* ?(?:back|delay|jitter|same))", " "),
-    # Whatever is being done, or is still going on, will end.
-    (rf"(?<!not )\bbeing {_NOT_A_STATE_VERB}\w+ed\b", r"\g<0> underway"),
-    (rf"(?<!not )\b(?:still|currently) (?!being){_NOT_A_STATE_VERB}\w+ing\b", r"\g<0> underway"),
-    (WAIT_IN_PROSE.pattern, " later "),  # "again in 5 minutes" is no limit per minute
+    # Phrases such as "being updated" and "still indexing" describe a temporary state.
+    (rf"(?<!not )\bbeing {_EXCEPT_STATE_VERBS}\w+ed\b", r"\g<0> underway"),
+    (rf"(?<!not )\b(?:still|currently) (?!being){_EXCEPT_STATE_VERBS}\w+ing\b", r"\g<0> underway"),
+    # Replace a wait, so that "again in 5 minutes" is not read as a limit per minute.
+    (WAIT_IN_PROSE.pattern, " later "),
     (r"\b(?:per|each|every|in|within) \d{1,3}(?:s|m|ms)\b", " per second "),
 )
 
 
 def without_input(message: str) -> str:
-    """The message without the parts that only repeat what was sent."""
+    """Remove the parts of a message that only repeat what the caller sent."""
     return _rewritten(message, _ECHOED_INPUT)
 
 
 def normalize(message: str) -> str:
-    """`without_input`, and without links, and with each way to name a span of time in one form."""
+    """Remove the caller's input and links, and rewrite equivalent phrases, such as time spans, to one form."""
     return _rewritten(without_input(message), _NORMALIZATIONS)
 
 
@@ -80,7 +81,7 @@ def _rewritten(text: str, rewrites: Iterable[tuple[re.Pattern[str], str]]) -> st
 
 
 def stems(text: str) -> list[str]:
-    """The words without their endings, with `FULL_STOP` and `PAUSE` for punctuation. Numbers are dropped."""
+    """Return the stem of each word, with `FULL_STOP` and `PAUSE` for punctuation. Numbers and fillers are dropped."""
     return [stem for token in _TOKEN.findall(text) if (stem := _stem(token))]
 
 

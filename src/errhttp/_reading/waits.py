@@ -1,4 +1,4 @@
-"""How long the server asks to wait, from headers, a body's fields or its message."""
+"""Find how long the server asks the client to wait, in headers, body fields or the message."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ WAIT_IN_PROSE = re.compile(
     rf"(?:({_DURATION})|(?:an?|one) (second|minute|hour)\b|{_CLOCK})"
 )
 _WINDOW = rf"(?:\b(?:per|every|each)[ -]|/ ?)(?:({_NUMBER}) ?)?(seconds?|secs?|s|minutes?|mins?|hours?)(?![\w/])"
-_MIN_EPOCH = 1e9  # seconds to wait are never this many, and no reset is due before 2001
+_MIN_EPOCH = 1e9  # A number this large is a Unix time (2001 or later), not a number of seconds to wait.
 _YEAR = 366 * 86400
 
 
 def seconds(value: object, scale: float = 1) -> float | None:
-    """A number, a duration (`1m30s`) or a protobuf `Duration`; `None` unless finite and not negative."""
+    """Parse a number, a duration (`1m30s`) or a protobuf `Duration`. Return `None` if it is negative or not finite."""
     if isinstance(value, dict):
         whole, nanos = seconds(value.get("seconds", 0)), seconds(value.get("nanos", 0), 1e-9)
         return None if whole is None or nanos is None else whole + nanos or None
@@ -55,7 +55,7 @@ def _duration(text: str) -> float | None:
 def _timestamp(text: str) -> float | None:
     try:
         if text[:4].isdigit():
-            # Python 3.10 reads neither a "Z" nor fractions of every length.
+            # Python 3.10 cannot parse a "Z" suffix, and needs a fraction to have three or six digits.
             iso = re.sub(r"\.(\d+)", lambda found: "." + found[1][:6].ljust(6, "0"), text[:50])
             moment = datetime.fromisoformat(iso.replace("Z", "+00:00"))
         else:
@@ -66,7 +66,7 @@ def _timestamp(text: str) -> float | None:
 
 
 def until(value: object, headers: Mapping[str, str]) -> float | None:
-    """Seconds until a moment given as an epoch, a timestamp or a span. A past moment is `None`."""
+    """Return the seconds until a Unix time, a timestamp or the end of a duration, or `None` if that is in the past."""
     number = seconds(value)
     if number is not None and number < _MIN_EPOCH:
         return number
@@ -76,13 +76,13 @@ def until(value: object, headers: Mapping[str, str]) -> float | None:
         moment = number / 1000 if number >= _MIN_EPOCH * 1000 else number
     if moment is None:
         return None
-    # Count from the server's own clock: ours may be off.
+    # Prefer the server's `Date` header, because the local clock may differ from the server's.
     left = moment - (_timestamp(headers.get("date", "")) or time.time())
     return left if left >= 0 else None
 
 
 def retry_after(value: object, headers: Mapping[str, str]) -> float | None:
-    """`Retry-After` as seconds or a date, or as the epoch that some servers put there."""
+    """Parse a `Retry-After` value: seconds, a date, or the Unix time that some servers send."""
     number = seconds(value)
     if number is None or _MIN_EPOCH <= number < time.time() + _YEAR:
         return until(value, headers)
@@ -90,21 +90,21 @@ def retry_after(value: object, headers: Mapping[str, str]) -> float | None:
 
 
 def asked_in_headers(headers: Mapping[str, str]) -> float | None:
-    """The wait in `Retry-After` or its kin. Milliseconds are the more exact, unless they are zero."""
+    """Return the wait in `Retry-After` or a variant of it. A non-zero value in milliseconds takes precedence."""
     exact = None
     waits = []
     for name, value in headers.items():
         if name.endswith(("retry-after-ms", "retry-after-milliseconds")) or name == "x-amz-retry-after":
             exact = seconds(value, 0.001)
         elif "retry-after" in name:
-            # A header sent twice arrives joined by a comma, which a date has too.
+            # The values of a repeated header are joined by commas, but a date contains a comma too.
             values = value.split(",", 8) if value[:1].isdigit() else [value]
             waits += [wait for item in values if (wait := retry_after(item, headers)) is not None]
     return exact or (max(waits) if waits else exact)
 
 
 def spent_limit(headers: Mapping[str, str]) -> tuple[bool, float | None]:
-    """Whether rate-limit headers show a limit with nothing left, and when the last such one resets."""
+    """Return whether the headers show an exhausted rate limit, and the seconds until all such limits have reset."""
     limits = {name: value for name, value in headers.items() if "ratelimit" in name or "rate-limit" in name}
     spent = False
     resets: list[object] = []
@@ -118,31 +118,31 @@ def spent_limit(headers: Mapping[str, str]) -> tuple[bool, float | None]:
             reset_name = name.replace("remaining", "reset")
             resets.append(limits.get(reset_name + "-after") or limits.get(reset_name))
         elif name.endswith("reset") and name.replace("reset", "remaining") not in limits:
-            # A lone reset can only mean the limit that was hit.
+            # If there is only one reset header, it must belong to the limit that was hit.
             resets += [value] if sum("reset" in other for other in limits) == 1 else []
     return spent, longest(*(until(reset, headers) for reset in resets))
 
 
 def spent_names(headers: Mapping[str, str]) -> list[str]:
-    """The names of the headers that count what is left of a limit, and are at zero."""
+    """Return the names of the "limit remaining" headers whose value is zero."""
     return [name for name, value in headers.items() if "limit" in name and "remaining" in name and seconds(value) == 0]
 
 
 def _spent_ietf_resets(value: str) -> list[str | None]:
-    """What is left and the reset, for each policy: `"day";r=0;t=5`, or the older `remaining=0, reset=5`."""
+    """Return the reset of each exhausted policy in `"day";r=0;t=5` or the older `remaining=0, reset=5`."""
     policies = [value] if "remaining" in value else value.split(",")
     found = [dict(re.findall(r"\b(r|t|remaining|reset)=([\d.]+)", policy)) for policy in policies]
     return [one.get("t", one.get("reset")) for one in found if seconds(one.get("r", one.get("remaining"))) == 0]
 
 
 def window_in_prose(lowered: str) -> float | None:
-    """The shortest span that a limit is said to count over, as in "5 per 1 minute" or "10 requests/s"."""
+    """Return the shortest rate-limit window in a message, such as "5 per 1 minute" or "10 requests/s", in seconds."""
     spans = [_duration(f"{count or 1}{unit}") for count, unit in re.findall(_WINDOW, lowered)]
     return min(filter(None, spans), default=None)
 
 
 def asked_in_prose(lowered: str) -> float | None:
-    """The wait in "try again in 1.5s", "back in a minute" or "resets in 2.03:04:05"."""
+    """Return the wait in a message such as "try again in 1.5s", "back in a minute" or "resets in 2.03:04:05"."""
     found = WAIT_IN_PROSE.search(lowered)
     if found is None:
         return None
