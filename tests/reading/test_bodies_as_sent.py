@@ -82,3 +82,9 @@ def test_the_code_survives_without_a_detector(charset, monkeypatch):
 )
 def test_the_most_specific_code_is_found(body, code):
     assert classify_parts(400, {}, body).provider_code == code
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_the_error_event_is_found_with_any_line_ending(newline):
+    lines = ["data: hello", "", "event: error", 'data: {"message":', 'data: "It broke"}', "", ""]
+    assert classify_parts(500, {}, newline.join(lines)).message == "It broke"

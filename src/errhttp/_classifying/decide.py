@@ -73,11 +73,8 @@ def _refine_quota(verdict: Verdict, evidence: Evidence) -> Verdict:
         return verdict
     # The code says that this is a quota, so the message makes it a rate limit only by naming a short window.
     is_short_rate = from_prose.error is RateLimited and evidence.wording.has(SHORT)
-    return (
-        from_prose
-        if is_short_rate or issubclass(from_prose.error, (*_OVERRIDE_RATE_LIMIT, ValidationError))
-        else verdict
-    )
+    overrides = is_short_rate or issubclass(from_prose.error, (*_OVERRIDE_RATE_LIMIT, ValidationError))
+    return from_prose if overrides else verdict
 
 
 def _longer_limit(evidence: Evidence) -> Verdict | None:

@@ -53,8 +53,7 @@ PROVIDERS = (
         e.AuthFailed: {"account_deactivated"},
         e.ServerError: {"server_is_overloaded"},
     }, [
-        # Gateways relay this message without its code. Google's rate-limit message differs only from the word "read"
-        # on.
+        # Gateways relay this without its code. Google's rate-limit message matches up to the word "read".
         Phrase(e.InsufficientCredits, [429], "billing details. for more information on this error, read"),
     ]),
     Provider("Anthropic", {e.InsufficientCredits: {"billing_error"}}, [

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 from xml.parsers import expat
 
-from .events import EventSplitter, read_event
+from .events import error_or_first_event
 
 _MAX_XML_DEPTH = 32
 _MAX_PROSE = 4000
@@ -43,7 +43,7 @@ def read_document(text: str, depth: int = 0) -> Any:
     if first == "<":
         return _read_markup(text)
     if text.startswith(("data:", "event:", "id:", "retry:", ":")) and "data:" in text:
-        return read_document(_event_data(text), depth + 1)
+        return read_document(error_or_first_event(text).data, depth + 1)
     if text.startswith(")]}'"):  # Google and Gerrit put this prefix before JSON.
         return read_document(text[4:].lstrip(","), depth + 1)
     if re.fullmatch(r"[\w.\[\]%-]+=\S*\s*", text[:_MAX_PROSE]):
@@ -64,14 +64,6 @@ def _read_prose(text: str) -> str | None:
     head = text[:_MAX_PROSE].rstrip("\0\r\n")
     is_binary = "\0" in head or len(re.findall(r"[\x01-\x08\x0e-\x1a\ufffd]", head)) * 20 > len(head)
     return None if is_binary else head
-
-
-def _event_data(text: str) -> str:
-    """Return the data of the first error event in a server-sent event stream, or else of its first event."""
-    splitter = EventSplitter("sse")
-    events = [*splitter.feed(text.encode(errors="replace")), splitter.flush()]
-    errors = [raw for raw in events if b"error" in raw and read_event(raw, "sse").name == "error"]
-    return read_event((errors or [raw for raw in events if b"data:" in raw])[0], "sse").data
 
 
 def _read_mcp(text: str) -> dict[str, Any] | None:

@@ -44,6 +44,15 @@ def read_event(raw: bytes, framing: Framing) -> StreamEvent:
     return StreamEvent(name.decode(errors="replace"), text.decode(errors="replace").strip())
 
 
+def error_or_first_event(body: str) -> StreamEvent:
+    """Return the first error event in a complete body of server-sent events, or else the first event with data."""
+    # Search for the event, because splitting a large body into all its events can take a second.
+    body = body.replace("\r\n", "\n").replace("\r", "\n")
+    named = re.search(r"(?m)^event: ?error$", body)
+    start = body.rfind("\n\n", 0, named.start() if named else body.find("data:")) + 1
+    return read_event(body[start:].lstrip("\n").partition("\n\n")[0].encode(errors="ignore"), "sse")
+
+
 class EventSplitter:
     """Split a stream into the unmodified bytes of each event, wherever the chunk boundaries fall."""
 

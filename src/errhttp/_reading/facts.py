@@ -406,15 +406,13 @@ def _fields_in_map(node: Any, loc: tuple[str | int, ...] = (), depth: int = 0) -
         yield _field(loc, node)
     elif isinstance(node, list):
         for index, item in enumerate(node[:_MAX_FIELDS]):
-            is_problem = isinstance(item, str) or (
-                isinstance(item, dict) and _first_string(folded(item), _FIELD_MESSAGE_KEYS)
-            )
+            has_message = isinstance(item, dict) and _first_string(folded(item), _FIELD_MESSAGE_KEYS)
+            is_problem = isinstance(item, str) or has_message
             yield from _fields_in_map(item, loc if is_problem else (*loc, index), depth + 1)
     elif isinstance(node, dict):
         if loc and (msg := _first_string(folded(node), ("msg", "message", "error"))):
             yield _field(loc, msg, _first_string(folded(node), _FIELD_TYPE_KEYS))
             return
         for key, value in node.items():
-            yield from _fields_in_map(
-                value, loc if fold(key) in _WHOLE_OBJECT_KEYS else loc + _split_path(key), depth + 1
-            )
+            inner_loc = loc if fold(key) in _WHOLE_OBJECT_KEYS else loc + _split_path(key)
+            yield from _fields_in_map(value, inner_loc, depth + 1)
