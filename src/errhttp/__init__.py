@@ -3,9 +3,10 @@
 from ._classifying.classify import classify_parts
 from ._classifying.exceptions import from_exception
 from ._classifying.rules import Rules
-from ._clients.bound import AsyncClient, Client, Transport
+from ._clients.client import AsyncClient, Client
+from ._clients.hooked import mount
 from ._clients.hooks import araise_for_error, classify, raise_for_error
-from ._clients.mount import mount
+from ._clients.transport import Transport
 from ._contracts.read import parse
 from ._contracts.write import Contract, envelope, exit_code, render, status_for, tool_result
 from ._errors.base import Error
@@ -32,13 +33,10 @@ from ._errors.codes import (
     WaitTimeout,
 )
 from ._errors.records import Attempt, Code, Field, StopReason
-from ._retrying.decorator import retry
-from ._retrying.events import Event
-from ._retrying.options import options
-from ._retrying.otel import otel_listener
-from ._retrying.policy import Policy
-from ._retrying.rerun import retry_if_retryable, wait_retry_after
-from ._retrying.settings import PolicyFields
+from ._retrying.decorator import retry, retry_if_retryable, wait_retry_after
+from ._retrying.events import Event, otel_listener
+from ._retrying.policy import Policy, PolicyFields
+from ._retrying.settings import options
 
 __version__ = "0.2.0"
 

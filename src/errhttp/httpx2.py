@@ -23,7 +23,7 @@ __all__ = ["AsyncClient", "Client", "Transport"]
 
 
 class Client(SyncBase[httpx2.Response], httpx2.Client):
-    """An `httpx2.Client` that retries and raises tagged errors. It takes `Policy`'s fields too."""
+    """An `httpx2.Client` that retries and raises tagged errors. See `errhttp.Client` for the arguments."""
 
     _library = cast("Library", httpx2)
 
@@ -35,7 +35,7 @@ class Client(SyncBase[httpx2.Response], httpx2.Client):
 
 
 class AsyncClient(AsyncBase[httpx2.Response], httpx2.AsyncClient):
-    """An `httpx2.AsyncClient` that retries and raises tagged errors, on asyncio or trio."""
+    """An `httpx2.AsyncClient` that retries and raises tagged errors. See `errhttp.AsyncClient`."""
 
     _library = cast("Library", httpx2)
 
@@ -47,6 +47,6 @@ class AsyncClient(AsyncBase[httpx2.Response], httpx2.AsyncClient):
 
 
 class Transport(BaseTransport, httpx2.BaseTransport, httpx2.AsyncBaseTransport):
-    """A sync and async httpx2 transport that retries through `inner`, and raises no tagged errors."""
+    """A sync and async httpx2 transport that retries through `inner`. See `errhttp.Transport` for the arguments."""
 
     _library = cast("Library", httpx2)

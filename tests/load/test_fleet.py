@@ -16,7 +16,6 @@ from flavours import NO_CERTIFICATES
 from loopback import OK, closed_port_url, reply
 
 import errhttp
-from errhttp._clients import shared
 from errhttp._load import redis_store
 from errhttp._load.budget import CAPACITY, PER_SECOND, Budget
 from errhttp._load.store import Record
@@ -33,7 +32,6 @@ QUICK = {"backoff": 0.001}
 def patient(monkeypatch):
     """A busy machine is no slow Redis."""
     monkeypatch.setattr(redis_store, "TIMEOUT", 20)
-    monkeypatch.setattr(shared, "TIMEOUT", 20)
     monkeypatch.setattr(redis_store, "_PROBE_INTERVAL", 0.01)
     monkeypatch.setattr(redis_store, "_IDLE_TIMEOUT", 0.01)
 

@@ -13,9 +13,9 @@ from pages import ROOT
 
 import errhttp
 from errhttp._load import budget, state
-from errhttp._load.membership import account_of
+from errhttp._load.pacer import account_of
 from errhttp._load.store import Store
-from errhttp._retrying import strategies
+from errhttp._retrying import decision
 from errhttp._wire import clock as real_clock
 
 _spec = importlib.util.spec_from_file_location("servers", ROOT / "benchmarks" / "servers.py")
@@ -27,7 +27,7 @@ URL = "https://api.example.com/things"
 
 @pytest.fixture(autouse=True)
 def seeded_jitter(monkeypatch):
-    monkeypatch.setattr(strategies, "_random", random.Random(0))
+    monkeypatch.setattr(decision, "_random", random.Random(0))
 
 
 @pytest.fixture(params=["asyncio", "trio"])

@@ -11,7 +11,7 @@ from .writes import ACCEPTED, flag
 
 
 def mark(headers: MutableMapping[str, str], error: Error, *, retry: bool = False) -> None:
-    """Tell an SDK whether to retry, in a way that leaves the response's classification as it was."""
+    """Tell an SDK whether to retry. The server's own advice is saved in `MARK`, so classification is unchanged."""
     landed = "; may-have-landed" if error.may_have_landed else ""
     headers[MARK] = f"{error.stop_reason}; should-retry={should_retry(headers)}{landed}".lower()
     for name in SHOULD_RETRY:
@@ -19,7 +19,7 @@ def mark(headers: MutableMapping[str, str], error: Error, *, retry: bool = False
 
 
 def mark_accepted(headers: MutableMapping[str, str]) -> None:
-    """Tell an SDK that reads a success's body itself not to send the write again if that fails."""
+    """Tell an SDK not to send the write again if it fails to read the body of this success."""
     headers[SHOULD_RETRY[0]] = "false"
 
 

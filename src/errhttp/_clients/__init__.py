@@ -1,1 +1,1 @@
-"""The clients, the transport and the hooks: one implementation, bound to httpx and to httpx2."""
+"""Connect the retry loop to httpx and httpx2: the clients, `mount`, `Transport` and the response hooks."""

@@ -1,4 +1,4 @@
-"""The clients' keyword arguments, for editors and type checkers. Never imported at run time."""
+"""The clients' keyword arguments, for editors and type checkers. This module is never imported at run time."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ from typing import Any, Generic, TypeVar
 from typing_extensions import TypedDict
 
 from .._classifying.rules import Rules
+from .._load.redis_store import Shared
 from .._retrying.events import Listener
-from .._retrying.policy import Policy
-from .._retrying.settings import PolicyFields
-from .shared import Shared
+from .._retrying.policy import Policy, PolicyFields
 
 Transport = TypeVar("Transport")
 Auth = TypeVar("Auth")

@@ -1,4 +1,4 @@
-"""`Client` and `AsyncClient` for any library."""
+"""`Client` and `AsyncClient`. `errhttp.httpx2` builds its clients on the same base classes."""
 
 from __future__ import annotations
 
@@ -12,34 +12,37 @@ from .._classifying.failures import from_failure
 from .._classifying.libraries import Library
 from .._classifying.rules import Rules
 from .._errors.codes import WaitTimeout
+from .._load.redis_store import Shared
 from .._retrying.events import Listener
-from .._retrying.policy import Policy
-from .._retrying.settings import FIELDS
+from .._retrying.policy import FIELDS, Policy
+from .._wire import internals
 from .._wire.io import run
 from .hooked import AsyncHooked, Hooked, Mounting, SyncHooked
-from .library import check_arguments
-from .settings import make_settings
-from .shared import Shared
+from .settings import check_library, make_settings
 from .waiting import wait
 
 if TYPE_CHECKING:
     import httpx2
+    from httpx import URL, AsyncBaseTransport, Auth, BaseTransport, Limits, Proxy, Timeout
+    from typing_extensions import Unpack
+
+    from .arguments import Arguments
 
 R = TypeVar("R")
 
 
 class _Signature:
-    """Spells out what `**kwargs` takes, for `help()` and notebooks. Type checkers read `Arguments`."""
+    """Lists what `**kwargs` accepts, for `help()` and notebooks. Type checkers use `Arguments` instead."""
 
-    def __get__(self, instance: object, cls: type[_Tagging]) -> inspect.Signature | None:
-        if cls.__init__ is not _Tagging.__init__:
+    def __get__(self, instance: object, cls: type[_Base]) -> inspect.Signature | None:
+        if cls.__init__ is not _Base.__init__:
             return None
-        parts = (getattr(cls._library, cls._name), _Tagging.__init__, Policy)
+        parts = (getattr(cls._library, cls._name), _Base.__init__, Policy)
         every = [one for part in parts for one in inspect.signature(part).parameters.values()]
         return inspect.Signature([one for one in every if one.kind is one.KEYWORD_ONLY])
 
 
-class _Tagging(Hooked):
+class _Base(Hooked):
     _library: ClassVar[Library]
     _name: ClassVar[str]
     __signature__ = _Signature()
@@ -54,13 +57,16 @@ class _Tagging(Hooked):
         **kwargs: Any,
     ) -> None:
         fields = {name: kwargs.pop(name) for name in FIELDS if name in kwargs}
-        check_arguments(self._library, self._name, kwargs)
+        for name, value in kwargs.items():
+            for item in value.values() if isinstance(value, dict) else [value]:
+                check_library(self._library, self._name, f"the argument {name!r}", item)
+        for name in ("_transport_for_url", "_merge_url"):
+            internals.require(getattr(self._library, self._name), name)
         settings = make_settings(self._library, policy, rules, on_event, shared, fields)
-        is_configured = bool(policy or rules or on_event or fields) or shared is not None
-        self._errhttp = Mounting(settings, raises=True, is_configured=is_configured)
+        self._errhttp = Mounting(settings, raises=True)
         super().__init__(**kwargs)
 
-    if not TYPE_CHECKING:  # type checkers go by the library's own signatures
+    if not TYPE_CHECKING:  # type checkers use httpx's own signatures
 
         def _merge_url(self, url: httpx.URL | str) -> httpx.URL:
             try:
@@ -69,7 +75,7 @@ class _Tagging(Hooked):
                 raise from_failure(exc) from exc
 
 
-class SyncBase(_Tagging, SyncHooked, Generic[R]):
+class SyncBase(_Base, SyncHooked, Generic[R]):
     _name = "Client"
 
     def wait(
@@ -91,7 +97,7 @@ class SyncBase(_Tagging, SyncHooked, Generic[R]):
         return cast("R", run(wait(call, self._errhttp_fetch, target, timeout, interval, until, on_progress)))
 
 
-class AsyncBase(_Tagging, AsyncHooked, Generic[R]):
+class AsyncBase(_Base, AsyncHooked, Generic[R]):
     _name = "AsyncClient"
 
     async def wait(
@@ -106,3 +112,53 @@ class AsyncBase(_Tagging, AsyncHooked, Generic[R]):
         """As `Client.wait`. `until` and `on_progress` may be async."""
         call = self._errhttp_call(streams=False)
         return cast("R", await wait(call, self._errhttp_fetch, target, timeout, interval, until, on_progress))
+
+
+class Client(SyncBase[httpx.Response], httpx.Client):
+    """An `httpx.Client` that retries failed requests, and raises a tagged `Error` for an error response.
+
+    It takes all of httpx's keyword arguments, and these:
+
+    Args:
+        policy: How to retry. Each field of `Policy` can also be passed as a keyword, such as `attempts=3`.
+        rules: Corrections to how this API's responses are classified.
+        on_event: A function that is called with an `Event` for each retry, poll and failure.
+        shared: A Redis URL or client, to share rate limits between processes.
+
+    Make one client and keep it: its calls share what they learn about rate limits and outages.
+
+    Example:
+        >>> client = errhttp.Client(base_url="https://api.example.com")
+        >>> client.get("/reports").json()  # a 503, then a 200
+        {'reports': 3}
+        >>> try:
+        ...     client.get("/users/9")
+        ... except errhttp.NotFound as error:
+        ...     print(error.code)
+        not_found
+    """
+
+    _library = cast("Library", httpx)
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **kwargs: Unpack[Arguments[BaseTransport, Auth, Limits, Proxy, Timeout, URL]]) -> None: ...
+
+
+class AsyncClient(AsyncBase[httpx.Response], httpx.AsyncClient):
+    """The async form of `Client`: an `httpx.AsyncClient`, for asyncio or trio, with the same arguments.
+
+    Functions that you pass, such as `on_event` and `check_write`, may be async. Any number of calls can be started at
+    once: they wait for a connection in order, so no semaphore is needed.
+    """
+
+    _library = cast("Library", httpx)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, **kwargs: Unpack[Arguments[AsyncBaseTransport, Auth, Limits, Proxy, Timeout, URL]]
+        ) -> None: ...
+
+
+Client.__module__ = AsyncClient.__module__ = "errhttp"

@@ -1,95 +1,115 @@
-"""What `Client` and `mount` put around a client's `send` and its choice of transport.
+"""`mount`, and the two client methods that it and errhttp's own clients override.
 
-Retries go below the library's auth and redirects, by wrapping whatever `_transport_for_url`
-returns: that keeps `verify`, `limits`, proxies and `mounts`. Errors are raised and jobs are
-polled above them, after `send`, where digest auth and refresh-on-401 have had their turn.
+`_transport_for_url` wraps the transport that httpx chose, so retries run below httpx's auth and redirects, and the
+client keeps its `verify`, `limits`, proxies and `mounts`. `send` raises errors and polls jobs above them, after digest
+auth or a refresh-on-401 flow has seen the response.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import httpx
 
-from .._retrying.call import AnyClient, Call, ClientSettings, Fetch
-from .._retrying.keys import add_key, show
-from .._retrying.options import options_of
+from .._classifying.libraries import find_library
+from .._classifying.rules import Rules
+from .._classifying.writes import READS
+from .._errors.codes import bad_type
+from .._load.redis_store import Shared
+from .._retrying.call import ATTEMPTS, AnyClient, Call, Fetch
+from .._retrying.events import Listener
+from .._retrying.outgoing import add_key, show
+from .._retrying.policy import Policy, PolicyFields
+from .._retrying.settings import Settings
+from .._wire import internals
 from .._wire.auth import RenewableAuth
 from .._wire.io import IO, BlockingIO, Transport, run
 from .._wire.library import auth_class, copy_of, origin_of
-from .hops import CallTransport
-from .library import check_library
-from .sending import send_call
-from .transport import RetryingTransport, unwrap
+from .sending import send_call, send_request
+from .settings import check_library, make_settings
+from .transport import RetryingTransport
 from .waiting import AUTH
 
-Send = Callable[..., httpx.Response | Awaitable[httpx.Response]]
+if TYPE_CHECKING:
+    import httpx2
+    from typing_extensions import Unpack
 
-_USUAL = object()  # stands for either library's `USE_CLIENT_DEFAULT`
+C = TypeVar("C", bound="httpx.Client | httpx.AsyncClient | httpx2.Client | httpx2.AsyncClient")
 
-# How a client's `send` tells `_transport_for_url` which call a request belongs to.
+_OVERRIDDEN = ("send", "_transport_for_url")
+_DEFAULT = object()  # stands for either library's `USE_CLIENT_DEFAULT`
+
+# `send` sets this, so that `_transport_for_url` knows which call a request belongs to.
 _current: ContextVar[Call | None] = ContextVar("errhttp_call", default=None)
 
 
 @dataclass(frozen=True)
 class Mounting:
-    """What a client holds of errhttp's. A copy of the client shares it, so it names no client."""
+    """What errhttp stores on a client. A copy of the client shares it, so it must not refer to the client."""
 
-    settings: ClientSettings
+    settings: Settings
     raises: bool
-    is_configured: bool  # else an inner `Transport`'s settings hold
-    # What was set on the client itself before it was mounted, and would hide the methods below.
+    # Methods that were patched on the client object before it was mounted. Left there, they would hide the overrides.
     patched: dict[str, Callable[..., Any]] = dataclasses.field(default_factory=dict)
 
 
-def mounting_of(client: object) -> Mounting | None:
-    return cast("Mounting | None", getattr(client, "_errhttp", None))
+@dataclass(slots=True)
+class _CallTransport:
+    """What httpx gets in place of the transport that it chose."""
+
+    call: Call
+    inner: Transport
+
+    def handle_request(self, request: httpx.Request) -> httpx.Response:
+        return run(send_request(self.call, self.inner, request))
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        return await send_request(self.call, self.inner, request)
 
 
 class Hooked:
-    """Goes before the library's client among a class's bases, which is what `super()` reaches."""
+    """A mixin that goes before the httpx client class in a class's bases."""
 
     _errhttp: Mounting
 
-    def _errhttp_plain(self, name: str) -> Callable[..., Any]:
-        return self._errhttp.patched.get(name) or getattr(super(), name)
+    def _errhttp_original(self, name: str) -> Callable[..., Any]:
+        """Return the method that errhttp overrides."""
+        method = self._errhttp.patched.get(name) or getattr(super(), name, None)
+        if method is None:
+            raise internals.unsupported(self._errhttp.settings.library, f"Client.{name}, which is missing")
+        return method
 
-    if not TYPE_CHECKING:  # type checkers go by the library's own signatures
+    if not TYPE_CHECKING:  # type checkers use httpx's own signatures
 
         def _transport_for_url(self, url: httpx.URL) -> object:
-            return self._errhttp_transport(self._errhttp_plain("_transport_for_url")(url))
-
-    def _errhttp_transport(self, chosen: Transport) -> object:
-        call, mounting = _current.get(), self._errhttp
-        inner, its_settings = unwrap(chosen, is_sync=isinstance(self, SyncHooked))
-        settings = mounting.settings if mounting.is_configured or its_settings is None else its_settings
-        if call is None or call.client is not cast("AnyClient", self):
-            return RetryingTransport(settings, inner, inner)  # something went round `send`
-        call.settings = settings
-        return CallTransport(call, inner)
+            call = _current.get()
+            if call is not None and call.client is self:
+                return _CallTransport(call, call.transport_for(url))
+            inner = self._errhttp_original("_transport_for_url")(url)  # the request did not come through `send`
+            return RetryingTransport(self._errhttp.settings, inner, inner)
 
     def _errhttp_call(self, *, streams: bool) -> Call:
         client, mounting = cast("AnyClient", self), self._errhttp
         io = (BlockingIO if isinstance(self, SyncHooked) else IO)(lambda: client.is_closed)
-        return Call(mounting.settings, io, streams, mounting.raises, client=client)
+        transport_for = self._errhttp_original("_transport_for_url")
+        return Call(mounting.settings, io, transport_for, streams, client, mounting.raises)
 
     def _errhttp_fetch(self, auth: object) -> Fetch:
-        """Send through the client, so that its auth, hooks and proxies apply."""
-        return functools.partial(_fetch, cast("AnyClient", self), self._errhttp_plain("send"), auth)
+        """Return a function that sends through httpx's own `send`, so that the client's auth and hooks apply."""
+        return functools.partial(_fetch, self._errhttp_original("send"), auth)
 
     async def _errhttp_send(self, request: httpx.Request, stream: bool, auth: object, follow: object) -> httpx.Response:
         call = self._errhttp_call(streams=bool(stream))
-        usual = call.settings.library.USE_CLIENT_DEFAULT
+        default = call.settings.library.USE_CLIENT_DEFAULT
         check_library(call.settings.library, "Client", "the request", request)
-        is_usual = follow is _USUAL or follow is usual
-        call.follows_redirects = bool(cast("AnyClient", self).follow_redirects if is_usual else follow)
-        call.home = origin_of(request.url) if call.follows_redirects else None
-        return await send_call(call, request, self._errhttp_fetch(usual if auth is _USUAL else auth))
+        if cast("AnyClient", self).follow_redirects if follow is _DEFAULT or follow is default else follow:
+            call.follows_redirects, call.original_origin = True, origin_of(request.url)
+        return await send_call(call, request, self._errhttp_fetch(default if auth is _DEFAULT else auth))
 
 
 class SyncHooked(Hooked):
@@ -100,9 +120,10 @@ class SyncHooked(Hooked):
             request: httpx.Request,
             *,
             stream: bool = False,
-            auth: object = _USUAL,
-            follow_redirects: object = _USUAL,
+            auth: object = _DEFAULT,
+            follow_redirects: object = _DEFAULT,
         ) -> httpx.Response:
+            """Send a request as httpx's `send` does, with retries."""
             return run(self._errhttp_send(request, stream, auth, follow_redirects))
 
 
@@ -114,16 +135,16 @@ class AsyncHooked(Hooked):
             request: httpx.Request,
             *,
             stream: bool = False,
-            auth: object = _USUAL,
-            follow_redirects: object = _USUAL,
+            auth: object = _DEFAULT,
+            follow_redirects: object = _DEFAULT,
         ) -> httpx.Response:
+            """Send a request as httpx's `send` does, with retries."""
             return await self._errhttp_send(request, stream, auth, follow_redirects)
 
 
-async def _fetch(client: AnyClient, send: Send, auth: object, request: httpx.Request, call: Call) -> httpx.Response:
+async def _fetch(send: Callable[..., Any], auth: object, request: httpx.Request, call: Call) -> httpx.Response:
     library = call.settings.library
-    call.client = client
-    chosen = library.Auth() if call.is_foreign else _renewable(client, send, auth, request, call)
+    chosen = library.Auth() if call.is_cross_origin else _renewable(send, auth, request, call)
     token = _current.set(call)
     try:
         response: httpx.Response = await call.io.call(
@@ -131,26 +152,91 @@ async def _fetch(client: AnyClient, send: Send, auth: object, request: httpx.Req
         )
     finally:
         _current.reset(token)
+    if not call.sent and ATTEMPTS not in response.extensions and internals.came_from_transport(response):
+        await call.io.close(response)
+        raise internals.unsupported(library, "send() calling _transport_for_url, but a request was sent without it")
+    internals.unbind_stream(response)
     if auth is not library.USE_CLIENT_DEFAULT:
-        response.extensions[AUTH] = auth  # for `wait`, which polls as the submission was sent
+        response.extensions[AUTH] = auth  # `wait` polls with the same auth as the submission
     return response
 
 
-def _renewable(client: AnyClient, send: Send, auth: Any, request: httpx.Request, call: Call) -> object:
-    """What to pass as `auth=`: a stand-in, for any auth that could sign a second attempt differently."""
+def _renewable(send: Callable[..., Any], auth: object, request: httpx.Request, call: Call) -> object:
+    """Return what to pass as `auth=`. An auth that could sign a retry differently is wrapped, so it can run again."""
     library = call.settings.library
-    flow = client._build_request_auth(request, auth)
+    flow = internals.auth_for(cast("AnyClient", call.client), request, auth)
     if type(flow) in (library.Auth, library.BasicAuth):
         return auth
+    new_call = functools.partial(
+        call.spawner(),
+        streams=False,
+        is_for_auth=True,
+        follows_redirects=call.follows_redirects,
+        original_origin=call.original_origin,
+    )
 
-    async def send_aside(own: httpx.Request) -> httpx.Response:
+    async def send_auth_request(own: httpx.Request) -> httpx.Response:
         own.extensions = {"timeout": request.extensions.get("timeout", {}), **own.extensions}
-        aside = Call(call.settings, call.io, streams=False, follows_redirects=call.follows_redirects, home=call.home)
-        aside.is_aside = True
-        return await _fetch(client, send, library.Auth(), own, aside)
+        return await _fetch(send, library.Auth(), own, new_call())
 
-    twin = copy_of(request)  # the key goes on first, so that what is signed is what is sent
-    if add_key(twin, options_of(request).policy_over(call.settings.policy).idempotency_header, call.keys)[0]:
-        show(twin, request)
-    call.auth = auth_class(RenewableAuth, library)(call.io, flow, send_aside)
+    if request.method not in READS:  # add the idempotency key first, so that auth signs what will be sent
+        call.configure(request)
+        keyed = copy_of(request)
+        if add_key(call, keyed)[0] is not None:
+            show(keyed, request)
+    call.auth = auth_class(RenewableAuth, library)(call.io, flow, send_auth_request)
     return call.auth
+
+
+@functools.cache
+def _hooked_class(mixin: type, cls: type) -> type:
+    """The overrides go on a subclass. Set on the object, they would stay bound to it in any copy of the client."""
+    return type(cls.__name__, (mixin, cls), {"__module__": cls.__module__, "__doc__": cls.__doc__})
+
+
+def mount(
+    client: C,
+    *,
+    policy: Policy | None = None,
+    rules: Rules | None = None,
+    on_event: Listener | None = None,
+    shared: Shared | None = None,
+    **fields: Unpack[PolicyFields],
+) -> C:
+    """Add retries to an existing httpx or httpx2 client, sync or async. Use this for a client that an SDK sends with.
+
+    A mounted client raises no tagged errors. It returns the last response, or raises httpx's own exception, so the
+    SDK's exceptions keep working. Pass one to `from_exception` to get the tagged error. Mounting a client again changes
+    only the settings that are given.
+
+    Args:
+        client: The client, which is changed in place.
+        policy: How to retry. The default is `Policy()`.
+        rules: Corrections to how this API's responses are classified.
+        on_event: A function that is called with an `Event` for each retry, poll and failure.
+        shared: A Redis URL or client, to share rate limits between processes.
+        **fields: Any fields of `Policy`.
+
+    Returns:
+        The same client.
+
+    Example:
+        >>> client = errhttp.mount(httpx.Client(base_url="https://api.example.com"), attempts=3)
+        >>> client.get("/reports").json()  # a 503, then a 200
+        {'reports': 3}
+    """
+    library = find_library(client)
+    if library is None or not isinstance(client, (library.Client, library.AsyncClient)):
+        raise bad_type(f"mount takes an httpx or httpx2 client, not {type(client).__name__}")
+    earlier: Mounting | None = getattr(client, "_errhttp", None)
+    settings = make_settings(library, policy, rules, on_event, shared, fields, earlier.settings if earlier else None)
+    if earlier is not None:
+        mounting = dataclasses.replace(earlier, settings=settings)
+    else:
+        internals.require(client, "_transport_for_url")
+        patched = {name: vars(client).pop(name) for name in _OVERRIDDEN if name in vars(client)}
+        mounting = Mounting(settings, raises=False, patched=patched)
+        mixin = SyncHooked if isinstance(client, library.Client) else AsyncHooked
+        client.__class__ = _hooked_class(mixin, cast("type", type(client)))
+    vars(client)["_errhttp"] = mounting
+    return client

@@ -11,7 +11,7 @@ from .._classifying.rules import Rules, checked_rules, is_worth_reading
 from .._classifying.writes import accepted_by, flag_lone_error, pass_on
 from .._errors.base import Error
 from .._errors.codes import bad_type
-from .._wire.body import at_hand, peek, read_bounded
+from .._wire.body import buffered_body, peek, read_bounded
 from .._wire.io import ASYNC, BLOCKING, IO, run
 
 if TYPE_CHECKING:
@@ -20,10 +20,16 @@ if TYPE_CHECKING:
 
 
 def classify(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> Error | None:
-    """The error in a response of either library, or `None` for a success.
+    """Return the tagged error for an httpx or httpx2 response, or `None` if it is a success.
 
-    An unread sync stream is looked into and stays readable. An unread async one is judged by
-    its status and headers, so read it first.
+    Args:
+        response: The response. An unread sync stream is inspected and stays readable. An unread async stream is
+            classified by its status and headers alone, so read it first.
+        rules: Corrections to how this API's responses are classified.
+
+    Example:
+        >>> errhttp.classify(httpx.Response(403, json={"code": "insufficient_credits"})).code
+        'insufficient_credits'
     """
     library = find_library(response)
     if library is None or not isinstance(response, library.Response):
@@ -34,7 +40,7 @@ def classify(response: httpx.Response | httpx2.Response, *, rules: Rules | None 
     if response.status_code < 400 and not is_worth_reading(response.status_code, response.headers, rules):
         return None
     can_peek = not response.is_closed and isinstance(response.stream, library.SyncByteStream)
-    return _classify(response, run(peek(BLOCKING, response)) if can_peek else at_hand(response), rules)
+    return _classify(response, run(peek(BLOCKING, response)) if can_peek else buffered_body(response), rules)
 
 
 def _classify(response: httpx.Response, body: bytes, rules: Rules) -> Error | None:
@@ -57,12 +63,23 @@ async def _raise_for_error(io: IO, response: httpx.Response, rules: Rules | None
 
 
 def raise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> None:
-    """A response hook that raises the tagged error. Redirects pass."""
+    """Raise the tagged `Error` for an error response. Use it as a response hook of a plain, sync httpx client.
+
+    It does not retry: combine it with `retry`. A hook runs before httpx's auth sees the response, so raising from it
+    breaks digest auth and refresh-on-401. `Client` does not have that problem.
+
+    Args:
+        response: The response. A success or a redirect raises nothing.
+        rules: Corrections to how this API's responses are classified. In a hook, bind it with `functools.partial`.
+
+    Example:
+        >>> client = httpx.Client(event_hooks={"response": [errhttp.raise_for_error]})
+    """
     if not response.is_closed and not isinstance(response.stream, library_of(response).SyncByteStream):
         raise bad_type("raise_for_error is for sync clients: use araise_for_error")
     run(_raise_for_error(BLOCKING, cast("httpx.Response", response), rules))
 
 
 async def araise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> None:
-    """`raise_for_error` for an async client."""
+    """The form of `raise_for_error` for an async client, with the same arguments."""
     await _raise_for_error(ASYNC, cast("httpx.Response", response), rules)

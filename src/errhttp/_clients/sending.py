@@ -1,27 +1,33 @@
-"""One call from start to end: send it, poll a running job, then raise the error or hand the response on."""
+"""The steps around the retry loop: `send_call` for a whole call, and `send_request` for each request that it makes."""
 
 from __future__ import annotations
 
 import httpx
 
 from .._classifying.classify import ERROR
-from .._classifying.exceptions import attach, attached, from_exception
+from .._classifying.exceptions import STREAM_ERROR, attach, attached, from_exception
 from .._classifying.failures import from_failure
-from .._classifying.writes import judge
-from .._errors.base import Error, blend
+from .._classifying.writes import pass_on
+from .._errors.base import Error, blend, notes_of
 from .._errors.codes import UsageError, WaitTimeout
 from .._errors.records import Attempt
+from .._errors.secrets import credential_params, without_params
+from .._jobs.poller import Schedule, polling_ends_at, read_redirect
+from .._retrying.arguments import matches
 from .._retrying.call import ATTEMPTS, Call, Fetch
-from .._retrying.keys import drop_used_key
-from .._retrying.options import options_of
+from .._retrying.exchange import Exchange
+from .._retrying.outgoing import drop_used_key
 from .._retrying.sdks import advise, refuse_duplicate, remember_uncertain
-from .._retrying.settings import matches
-from .._wire.body import read_bounded
-from .._wire.io import ClientClosed
+from .._retrying.settings import options_of
+from .._retrying.streams import watch_stream
+from .._wire.body import read_bounded, release_connection
+from .._wire.io import ClientClosed, Transport
+from .._wire.library import carry_cookies
 from .waiting import repoll
 
 
 async def send_call(call: Call, request: httpx.Request, fetch: Fetch) -> httpx.Response:
+    """Send the request, poll its job if the server answers `wait_timeout`, then raise or return the result."""
     refuse_duplicate(call, request)
     drop_used_key(request)
     try:
@@ -39,7 +45,7 @@ async def send_call(call: Call, request: httpx.Request, fetch: Fetch) -> httpx.R
             return await repoll(call, request, error, fetch)
         except Error as final:
             if final.request is None:
-                raise  # the user's `poll_url` raised it
+                raise  # the user's `poll_url` function raised it
             error = final
     return await _give_up(call, request, error)
 
@@ -49,28 +55,29 @@ def _is_allowed(request: httpx.Request, error: Error) -> bool:
 
 
 def _error_of(call: Call, request: httpx.Request, exc: Exception) -> Error:
-    """The error behind the library's exception. Any other exception goes on, with what is known of the write."""
-    is_the_librarys = isinstance(exc, call.settings.library.RequestError) and not isinstance(exc, Error)
-    if is_the_librarys and (known := attached(exc)) is not None:
+    """Return the error for one of httpx's exceptions. Re-raise any other, noting whether a write may have landed."""
+    is_from_httpx = isinstance(exc, call.settings.library.RequestError) and not isinstance(exc, Error)
+    if is_from_httpx and (known := attached(exc)) is not None:
         return known
     if isinstance(exc, ClientClosed):
         error: Error | None = blend(UsageError, RuntimeError)("the client was closed", request=request)
     else:
-        error = from_failure(exc, request) if is_the_librarys else None  # such as a loop of redirects
+        error = from_failure(exc, request) if is_from_httpx else None  # for example, a redirect loop
     if error is None:
-        if not isinstance(exc, Error) and any(judge(write).may_have_landed for write in call.writes):
+        if not isinstance(exc, Error) and any(write.may_have_landed for write in call.writes):
             error = from_exception(exc)
             call.flag(error)
             attach(exc, error)
             remember_uncertain(call, request, exc)
         raise exc
-    error.stop_reason = "not_retryable" if is_the_librarys else "closed"
-    error.attempts = [*call.retried, Attempt(error.code, None, None)] if is_the_librarys else call.retried
+    error.stop_reason = "not_retryable" if is_from_httpx else "closed"
+    error.attempts = [*call.retried, Attempt(error.code, None, None)] if is_from_httpx else call.retried
     attach(exc, error)
     return error
 
 
 async def _give_up(call: Call, request: httpx.Request, error: Error) -> httpx.Response:
+    """Raise the error. A mounted client or a `Transport` returns the response, or raises httpx's exception."""
     call.flag(error)
     response: httpx.Response | None = error.response
     if response is not None:
@@ -88,3 +95,44 @@ async def _give_up(call: Call, request: httpx.Request, error: Error) -> httpx.Re
     if error.may_have_landed:
         remember_uncertain(call, request, raised)
     raise raised
+
+
+async def send_request(call: Call, transport: Transport, request: httpx.Request) -> httpx.Response:
+    """Handle a request that httpx passes to its transport: a call's first, a redirect, or a step of an auth flow."""
+    while True:
+        exchange = Exchange(call, transport, request)
+        response = await exchange.send()
+        if response.is_success and ERROR not in response.extensions:
+            if STREAM_ERROR in response.extensions:
+                await call.give_up(request, response.extensions[STREAM_ERROR])
+            return watch_stream(exchange, response)
+        if call.writes and (response.has_redirect_location or response.status_code == 401):
+            pass_on(request, call.writes, is_sent_again=response.status_code == 401)
+        if not (call.follows_redirects and await _wait_for_redirect(call, exchange.request, response)):
+            return response
+        if call.client is not None:
+            carry_cookies(call.client.cookies, response, request)
+
+
+async def _wait_for_redirect(call: Call, request: httpx.Request, response: httpx.Response) -> bool:
+    """Sleep for a redirect's `Retry-After`, which httpx ignores. Return whether to send the same request again.
+
+    Some jobs redirect to their own URL while they run. That is repeated here, so that `max_redirects` does not end it.
+    """
+    target, asked = read_redirect(response)
+    if target is None or not asked:
+        return False
+    await release_connection(call.io, response)
+    schedule = Schedule(polling_ends_at(call, call.started), max_wait=call.settings.policy.max_wait, asked=asked)
+    if (reason := schedule.stop_reason()) is not None:
+        cls, message = call.settings.library.TooManyRedirects, f"the redirect asks for a wait of {asked:g} s"
+        error = blend(WaitTimeout, cls)(message, retry_after=asked, request=request)
+        error.details["poll_url"] = without_params(target, credential_params(request.url))
+        error.stop_reason, notes_of(error).home = reason, call.original_origin
+        error.__cause__ = raised = cls(message)
+        attach(raised, error)
+        raise raised
+    wait = schedule.next_wait()
+    await call.emit("poll", request, call.sent, wait, None)
+    await call.io.sleep(wait)
+    return request.method == "GET" and target == request.url

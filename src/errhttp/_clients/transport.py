@@ -1,4 +1,4 @@
-"""`Transport` for any library."""
+"""`Transport`. `errhttp.httpx2` builds its own on the same base class."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ from .._classifying.libraries import Library
 from .._classifying.rules import Rules
 from .._classifying.writes import earlier_writes
 from .._errors.codes import bad_type
-from .._retrying.call import Call, ClientSettings
+from .._load.redis_store import Shared
+from .._retrying.call import Call, HasSettings, inner_settings
 from .._retrying.events import Listener
-from .._retrying.policy import Policy
-from .._retrying.settings import PolicyFields
+from .._retrying.exchange import sending
+from .._retrying.policy import Policy, PolicyFields
+from .._retrying.settings import Settings
 from .._wire import clock
-from .._wire.io import ASYNC, BLOCKING, IO, BlockingIO, Transport, run
-from .hops import send_hop
-from .library import check_library
-from .sending import send_call
-from .settings import make_settings
-from .shared import Shared
+from .._wire.io import ASYNC, BLOCKING, IO, BlockingIO, run
+from .._wire.io import Transport as AnyTransport
+from .sending import send_call, send_request
+from .settings import check_library, make_settings
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -32,35 +32,50 @@ if TYPE_CHECKING:
 T = TypeVar("T", bound="RetryingTransport")
 
 
-class RetryingTransport:
-    """Makes a whole call of each request, since it has no client above it to do so."""
+class RetryingTransport(HasSettings):
+    """Treats each request as a whole call, because there is no errhttp client above it."""
 
-    def __init__(self, settings: ClientSettings, sync: Transport, async_: Transport) -> None:
+    def __init__(self, settings: Settings, sync: AnyTransport, async_: AnyTransport) -> None:
         self._settings, self._sync, self._async = settings, sync, async_
         self._closing = threading.Event()
         self._users = 0
 
-    async def _handle(self, io: IO, inner: Transport, request: httpx.Request) -> httpx.Response:
+    async def _handle(self, io: IO, inner: AnyTransport, request: httpx.Request) -> httpx.Response:
         is_sync = isinstance(io, BlockingIO)
         check_library(self._settings.library, "Transport", "the client", request)
         if not hasattr(inner, "handle_request" if is_sync else "handle_async_request"):
             has, lacks = ("async", "a sync") if is_sync else ("sync", "an async")
             raise bad_type(f"{type(inner).__name__} is {has} only: give Transport {lacks} transport for {lacks} client")
-        call = Call(self._settings, io, streams=None)
+        if self._joins_outer_loop(request):
+            return await io.send(inner, request)
+        call = Call(self._settings, io, lambda url: inner, streams=None)
         call.writes.extend(earlier_writes(request))
-        response = await send_call(call, request, lambda each, own: send_hop(own, inner, each))
-        if response.is_closed:  # the client takes the time when it closes a response, and this one is closed
+        response = await send_call(call, request, lambda each, own: send_request(own, inner, each))
+        if response.is_closed:  # httpx sets `elapsed` when it closes a response, which it will not do for this one
             response.elapsed = timedelta(seconds=clock.now() - call.started)
         return response
 
+    def _joins_outer_loop(self, request: httpx.Request) -> bool:
+        """Whether an errhttp client or transport further out is retrying this request. If so, it gets our settings."""
+        outer = sending.get()
+        if outer is None:
+            return False
+        if inner_settings(outer.transport) is self._settings:
+            return True
+        # A wrapper hid this transport from the search, or this is an unrelated request made by the wrapper.
+        is_same_request = request.stream is outer.request.stream or request.url == outer.request.url
+        if is_same_request:
+            outer.call.settings = outer.call.settings.over(self._settings)
+        return is_same_request
+
     def _leave(self, *, is_last: bool) -> None:
-        """End the calls that sleep. The transport stays usable: some SDKs close theirs after each request."""
+        """End the calls that are sleeping. The transport stays usable, as some SDKs close it after each request."""
         self._users = 0 if is_last else max(0, self._users - 1)
         if not self._users:
             closing, self._closing = self._closing, threading.Event()
             closing.set()
 
-    if not TYPE_CHECKING:  # type checkers go by the library's own signatures
+    if not TYPE_CHECKING:  # type checkers use httpx's own signatures
 
         def handle_request(self, request: httpx.Request) -> httpx.Response:
             return run(self._handle(BlockingIO(self._closing.is_set), self._sync, request))
@@ -109,13 +124,6 @@ class RetryingTransport:
         await ASYNC.close(self._async)
 
 
-def unwrap(transport: Transport, *, is_sync: bool) -> tuple[Transport, ClientSettings | None]:
-    """The transport beneath one of ours, and that one's settings. Retries never stack."""
-    if isinstance(transport, RetryingTransport):
-        return transport._sync if is_sync else transport._async, transport._settings
-    return transport, None
-
-
 class BaseTransport(RetryingTransport):
     _library: ClassVar[Library]
 
@@ -138,7 +146,34 @@ class BaseTransport(RetryingTransport):
                 settings, library.HTTPTransport(verify=context), library.AsyncHTTPTransport(verify=context)
             )
         elif hasattr(inner, "handle_request") or hasattr(inner, "handle_async_request"):
-            given = cast("Transport", inner)
-            super().__init__(settings, unwrap(given, is_sync=True)[0], unwrap(given, is_sync=False)[0])
+            given = cast("AnyTransport", inner)
+            wrapped = inner_settings(given)
+            super().__init__(settings if wrapped is None else settings.over(wrapped), given, given)
         else:
             raise bad_type(f"inner must be a transport, not {inner!r}")
+
+
+class Transport(BaseTransport, httpx.BaseTransport, httpx.AsyncBaseTransport):
+    """An httpx transport, sync and async, that retries. Use it where a library accepts a transport but not a client.
+
+    It raises no tagged errors. A transport runs below auth and cannot tell whether the caller streams. So it cannot
+    sign a retry again, and it treats every success as a stream. `Client` and `mount` have neither limit.
+
+    Args:
+        inner: The transport that sends each attempt. The default is httpx's own. Pass one to set a proxy or `limits`.
+        policy: How to retry. The default is `Policy()`.
+        rules: Corrections to how this API's responses are classified.
+        on_event: A function that is called with an `Event` for each retry, poll and failure.
+        shared: A Redis URL or client, to share rate limits between processes.
+        **fields: Any fields of `Policy`.
+
+    Example:
+        >>> client = httpx.Client(transport=errhttp.Transport(attempts=3))
+        >>> client.get("https://api.example.com/reports").status_code  # a 503, then a 200
+        200
+    """
+
+    _library = cast("Library", httpx)
+
+
+Transport.__module__ = "errhttp"

@@ -1,4 +1,4 @@
-"""The two ways into polling: a server's `wait_timeout`, and `client.wait`."""
+"""Start polling a job, either because the server answered `wait_timeout` or because the user called `wait`."""
 
 from __future__ import annotations
 
@@ -13,40 +13,37 @@ from .._classifying.writes import ACCEPTED, READS, flag
 from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout, bad_type, bad_value
 from .._jobs.failures import of_dead_job
-from .._jobs.poller import Poller, Schedule
+from .._jobs.poller import Poller, Schedule, polling_ends_at
 from .._jobs.requests import PollRequests
 from .._jobs.tracker import Tracker
+from .._retrying.arguments import check_function, check_seconds, limit
 from .._retrying.call import AnyClient, Call, Fetch
-from .._retrying.options import options_of
-from .._retrying.settings import DEFAULT_DEADLINE, check_function, check_seconds, limit
 from .._wire import clock
 from .._wire.body import peek, read_bounded
 from .._wire.library import origin_of
-from .library import check_library
+from .settings import check_library
 
 AUTH = "errhttp_auth"  # the extension that keeps a call's own `auth=`
 
 
 async def repoll(call: Call, request: httpx.Request, error: WaitTimeout, fetch: Fetch) -> httpx.Response:
-    """Follow the job behind a server's `wait_timeout`."""
+    """Poll the job that a server's `wait_timeout` refers to."""
     if (dead := of_dead_job(error)) is not None:
         raise dead
     if not error.retryable and error.request.method in READS:
         raise error
     await read_bounded(call.io, error.response)
-    policy = options_of(request).policy_over(call.settings.policy)
-    ends_at = clock.now() + limit(policy.poll_timeout)
-    # The default deadline must not undo a longer `poll_timeout`; one that the user chose holds.
-    if policy.deadline != DEFAULT_DEADLINE:
-        ends_at = min(ends_at, call.started + limit(policy.deadline))
+    policy = call.configure(request).policy
     requests = PollRequests(request, origin_of(request.url), policy, call.client)
-    poller = Poller(call, policy, fetch, requests, Schedule(ends_at, max_wait=policy.max_wait))
+    poller = Poller(
+        call, policy, fetch, requests, Schedule(polling_ends_at(call, clock.now()), max_wait=policy.max_wait)
+    )
     try:
         return await Tracker(poller, is_automatic=True).from_timeout(error)
     except Error as final:
         is_success = final.response is not None and final.response.status_code < 400
         if is_success and not call.raises and final.stop_reason != "job_failed":
-            # This response is handed on, and an SDK would take the 200 of an unfinished job for its result.
+            # The response is returned to an SDK, which would mistake the 200 of an unfinished job for its result.
             final.status, final.response = error.status, error.response
         raise
 
@@ -65,11 +62,11 @@ async def wait(
     check_library(library, "Client", "the target", target)
     response = target if isinstance(target, library.Response) else getattr(target, "response", None)
     if isinstance(target, library.Response) and target.status_code >= 400:
-        target = await _running_behind(call, target)
-    template, home = _template(client, target)
-    policy = options_of(template).policy_over(call.settings.policy)
+        target = await _wait_timeout_in(call, target)
+    template, origin = _template(client, target)
+    policy = call.configure(template).policy
     auth = getattr(response, "extensions", {}).get(AUTH, library.USE_CLIENT_DEFAULT)
-    requests = PollRequests(template, home, policy, client)
+    requests = PollRequests(template, origin, policy, client)
     schedule = Schedule(clock.now() + limit(policy.poll_timeout if timeout is None else timeout), interval)
     tracker = Tracker(Poller(call, policy, fetcher(auth), requests, schedule, on_progress), until)
     try:
@@ -77,7 +74,7 @@ async def wait(
             return await tracker.from_timeout(target)
         if isinstance(target, library.Response):
             return await tracker.from_response(target)
-        # What is no HTTP URL is sent as it is, for the library to say what is wrong with it.
+        # An invalid URL is sent as it is, so that httpx reports what is wrong with it.
         return await tracker.from_request(requests.get(template.url) or requests.again(template))
     except Error as error:
         is_write = template.method not in READS or (isinstance(target, WaitTimeout) and target.may_have_landed)
@@ -89,8 +86,8 @@ async def wait(
         raise
 
 
-async def _running_behind(call: Call, response: httpx.Response) -> WaitTimeout:
-    """The `wait_timeout` that an error response holds. Any other error is raised."""
+async def _wait_timeout_in(call: Call, response: httpx.Response) -> WaitTimeout:
+    """Return the `WaitTimeout` that an error response contains. Raise any other error."""
     error = response.extensions.get(ERROR) or from_response(
         response, await peek(call.io, response), call.settings.rules
     )
@@ -112,7 +109,7 @@ def _check(timeout: float | None, interval: float | None, until: object, on_prog
 
 
 def _template(client: AnyClient, target: object) -> tuple[httpx.Request, str]:
-    """The request whose credentials the polls carry, and the one origin that may see them."""
+    """Return the request whose credentials the polls carry, and the only origin that may receive them."""
     library = library_of(client)
     if isinstance(target, library.Response):
         try:
@@ -122,16 +119,16 @@ def _template(client: AnyClient, target: object) -> tuple[httpx.Request, str]:
         return request, origin_of(request.url)
     if isinstance(target, WaitTimeout):
         live = notes_of(target).poll or target.request
-        if find_library(live) is library and "timeout" in live.extensions:  # as sent, not as unpickled
+        if find_library(live) is library and "timeout" in live.extensions:  # an unpickled request has none
             return live, notes_of(target).home or origin_of(live.url)
         url = getattr(live, "url", None) or target.poll_url
         if url is None:
             raise bad_value("this WaitTimeout has no poll_url: pass the job's URL to wait()") from target
-        request, home = _template(client, str(url))
-        return request, notes_of(target).home or home
+        request, origin = _template(client, str(url))
+        return request, notes_of(target).home or origin
     if not isinstance(target, (str, library.URL)):
         raise bad_type(f"wait() takes a URL, a response or a WaitTimeout, not {type(target).__name__}")
     request = client.build_request("GET", target)
-    # The library drops a URL's own query when the client has parameters.
+    # httpx drops a URL's own query when the client has parameters.
     request.url = request.url.copy_with(query=library.URL(target).query or None)
     return request, origin_of(client.base_url if client.base_url.host else request.url)

@@ -1,7 +1,8 @@
-"""Send one job's polls, at the right times. What their answers mean is for `tracker.py`."""
+"""Send one job's polls at the right times. `tracker.py` interprets their responses."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -11,21 +12,21 @@ from typing import Any
 import httpx
 
 from .._classifying.classify import ERROR
+from .._classifying.exceptions import attached
+from .._classifying.libraries import library_of
 from .._errors.base import Error, blend, notes_of
 from .._errors.codes import RequestFailed, TimedOut, WaitTimeout
 from .._errors.records import Attempt, StopReason
-from .._reading import waits
 from .._reading.decode import LIMIT
 from .._reading.facts import Facts
 from .._reading.headers import lower_headers, may_hold_error
 from .._reading.waits import asked_in_headers
+from .._retrying.arguments import is_set, limit
 from .._retrying.call import Call, Fetch
-from .._retrying.exchange import outcome_of
+from .._retrying.decision import jittered
 from .._retrying.policy import Policy
-from .._retrying.settings import limit
-from .._retrying.strategies import jittered
 from .._wire import clock
-from .._wire.body import at_hand, body_of, is_unread
+from .._wire.body import body_of, buffered_body, is_unread
 from .._wire.io import AttemptTimer, ClientClosed
 from .answer import JobResponse
 from .failures import poll_error
@@ -40,12 +41,12 @@ class Schedule:
     ends_at: float
     interval: float | None = None
     max_wait: float | None = None
-    asked: float | None = None  # the seconds that the server last asked to leave
+    asked: float | None = None  # the wait that the server last asked for
     polls: int = 0
 
-    def heed(self, answer: JobResponse) -> None:
+    def read_hint(self, answer: JobResponse) -> None:
         headers = lower_headers(answer.response.headers)
-        self.asked = waits.asked_in_headers(headers) or Facts(answer.document, headers).wait
+        self.asked = asked_in_headers(headers) or Facts(answer.document, headers).wait
 
     def stop_reason(self) -> StopReason | None:
         left, asked = self.ends_at - clock.now(), self.asked or 0
@@ -57,10 +58,26 @@ class Schedule:
         left = max(self.ends_at - clock.now(), 0)
         usual = min(_LONGEST_INTERVAL, _FIRST_INTERVAL * _GROWTH ** min(self.polls, 100))
         wait = jittered(max(self.asked, _SHORTEST_HINT), left) if self.asked else self.interval or usual
-        return min(max(wait, self.interval or 0), left)  # so that the job gets a last look as the time ends
+        return min(max(wait, self.interval or 0), left)  # the last poll is made just as the time ends
 
 
-_SHORTEST_READ = 1.0  # the seconds that a body is given at least, even as the wait ends
+def polling_ends_at(call: Call, started: float) -> float:
+    """Return when automatic polling must stop. The default deadline does not cut a longer `poll_timeout` short."""
+    policy = call.settings.policy
+    deadline = call.started + limit(policy.deadline) if is_set(policy, "deadline") else math.inf
+    return min(started + limit(policy.poll_timeout), deadline)
+
+
+def read_redirect(response: httpx.Response) -> tuple[httpx.URL | None, float | None]:
+    """Return where a redirect leads and its `Retry-After`. The URL is `None` if this is not a usable redirect."""
+    if response.has_redirect_location:
+        with contextlib.suppress(library_of(response).InvalidURL, ValueError):
+            url = response.request.url.join(response.headers["location"].strip())
+            return url, asked_in_headers(lower_headers(response.headers))
+    return None, None
+
+
+_SHORTEST_READ = 1.0  # a body gets at least this many seconds, even if the wait is about to end
 
 
 def _timer(call: Call, ends_at: float) -> AttemptTimer:
@@ -68,7 +85,7 @@ def _timer(call: Call, ends_at: float) -> AttemptTimer:
 
 
 async def read_target(call: Call, response: httpx.Response, ends_at: float) -> bytes | None:
-    """The whole body, or `None` if the time ran out. A download is the result, and takes as long as it takes."""
+    """Return the whole body, or `None` if the time ran out. A download is the result, so it has no time limit."""
     if is_unread(response) and (response.status_code == 202 or may_hold_error(response.headers)):
         body, timer = body_of(call.io, response), _timer(call, ends_at)
         await body.take(timer)
@@ -79,9 +96,9 @@ async def read_target(call: Call, response: httpx.Response, ends_at: float) -> b
 
 
 async def read_poll(call: Call, response: httpx.Response, ends_at: float) -> bytes | None:
-    """The body, or `None` if it was cut short. Of a download that the caller streams, nothing is read."""
+    """Return the body, or `None` if it was cut. A download that the caller streams is left unread."""
     if not is_unread(response):
-        return at_hand(response)
+        return buffered_body(response)
     if not may_hold_error(response.headers):
         return b""
     body = body_of(call.io, response)
@@ -89,13 +106,13 @@ async def read_poll(call: Call, response: httpx.Response, ends_at: float) -> byt
     if body.failure is not None:
         await call.io.close(response)
         return None
-    start = at_hand(response)
+    start = buffered_body(response)
     return start if body.is_whole and len(start) < LIMIT else b""
 
 
 _MAX_REDIRECTS = 20
 _MAX_ATTEMPTS_KEPT = 1000
-_GRACE = 10.0  # the seconds for which a job that was just accepted may be missing
+_GRACE = 10.0  # the seconds for which a job that was just accepted may answer 404
 
 
 @dataclass
@@ -113,7 +130,7 @@ class Poller:
     progress: Any = None
     attempts: list[Attempt] = field(default_factory=list)
     is_new: bool = False  # the job was just accepted, and no poll has found it yet
-    is_sent_on: bool = False  # a 303 led to the last response
+    followed_303: bool = False  # a 303 led to the last response
     _grace_ends_at: float = math.inf
 
     async def pause(self) -> None:
@@ -123,14 +140,14 @@ class Poller:
         wait = self.schedule.next_wait()
         if self.attempts and self.attempts[-1].wait is None:
             self.attempts[-1] = self.attempts[-1]._replace(wait=wait)
-        await self.call.tell("poll", self.request, self.schedule.polls + 1, wait, self.last, self.progress)
+        await self.call.emit("poll", self.request, self.schedule.polls + 1, wait, self.last, self.progress)
         try:
             await self.call.io.sleep(wait)
         except ClientClosed:
             raise self.unfinished("closed") from None
 
     async def poll(self) -> httpx.Response | None:
-        """Look once. `None` is an answer that only says "not yet"."""
+        """Send one poll. Return `None` if the response only says that the job is not ready."""
         assert self.request is not None
         self.schedule.polls += 1
         try:
@@ -151,43 +168,49 @@ class Poller:
         return response
 
     async def get(self, request: httpx.Request, ends_at: float) -> httpx.Response | None:
-        """Fetch, or give `None` for a redirect to itself, which is one way to say that a job runs.
+        """Send a request. Return `None` for a redirect to the same URL, which means that the job is still running.
 
-        Redirects are followed here: the library would keep custom auth headers across origins,
-        and below a client it would repeat the submission.
+        Redirects are followed here, because httpx would send custom auth headers to another origin. Under a bare
+        `Transport` it would also repeat the submission.
         """
-        self.is_sent_on = False
+        self.followed_303 = False
         for _ in range(_MAX_REDIRECTS):
-            # What a 303 leads to is the result, so the wait's timer has no say in its download.
-            response = await self._send(request, math.inf if self.is_sent_on else ends_at)
-            target = self.requests.get(response.headers.get("location"), request)
-            if not response.has_redirect_location or target is None:
+            # A 303 leads to the result, and the wait's timeout does not apply to downloading that.
+            response = await self._send(request, math.inf if self.followed_303 else ends_at)
+            url, asked = read_redirect(response)
+            if (target := self.requests.get(url)) is None:
                 return response
             await self.call.io.close(response)
-            asked = self.schedule.asked = asked_in_headers(lower_headers(response.headers))
+            self.schedule.asked = asked
             if target.url == request.url and (asked or response.status_code == 303):
                 self.request = request
                 return None
             if asked:
                 await self.pause()
-            self.is_sent_on |= response.status_code == 303
+            self.followed_303 |= response.status_code == 303
             request = target
         cls = blend(RequestFailed, self.call.settings.library.TooManyRedirects)
         raise cls("the job's URL redirects in a loop", request=request)
 
     async def _send(self, request: httpx.Request, ends_at: float) -> httpx.Response:
-        """Each poll is a call of its own, with its own retries."""
+        """Send a poll as a call of its own, with its own retries."""
         settings, io = self.call.settings, self.call.io
         if io.is_closed():
             raise self.unfinished("closed")
-        call = Call(settings, io, self.call.streams, ends_at=ends_at, is_foreign=self.requests.is_foreign(request))
-        call.reread = functools.partial(poll_error, settings.rules)
+        call = self.call.spawner()(
+            self.call.streams, ends_at=ends_at, is_cross_origin=self.requests.is_cross_origin(request)
+        )
+        call.reclassify = functools.partial(poll_error, settings.rules)
+        response = None
         try:
-            response, error = await outcome_of(self.fetch(request, call))
+            response = await self.fetch(request, call)
         except ClientClosed:
             raise self.unfinished("closed") from None
-        if response is not None:
-            response.request, self.response = request, response
+        except Exception as exc:
+            if isinstance(exc, Error) or (error := attached(exc)) is None:
+                raise
+        else:
+            response.request, self.response, error = request, response, response.extensions.get(ERROR)
         if error is not None:
             self.attempts = [*self.attempts, *error.attempts][-_MAX_ATTEMPTS_KEPT:]
             is_cut = isinstance(error, TimedOut) and clock.now() >= ends_at
@@ -206,10 +229,10 @@ class Poller:
                 await self.call.io.call(self.on_progress, progress)
 
     def unfinished(self, reason: StopReason) -> Error:
-        """The server's own `wait_timeout` if that is its last word, or else one of ours."""
+        """Return the server's own `wait_timeout` if that was the last response, or else a new `WaitTimeout`."""
         error = self.last
-        is_fit = isinstance(error, WaitTimeout) or reason == "closed"
-        if error is None or not is_fit or notes_of(error).home is not None:
+        is_usable = isinstance(error, WaitTimeout) or reason == "closed"
+        if error is None or not is_usable or notes_of(error).home is not None:
             also = None if self.response is None else self.call.settings.library.HTTPStatusError
             error = blend(WaitTimeout, also)(
                 "the job is still running",

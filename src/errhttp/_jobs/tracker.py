@@ -27,7 +27,7 @@ from .._errors.base import Error, hide, notes_of
 from .._errors.codes import WaitTimeout
 from .._errors.secrets import secrets_in
 from .._retrying.call import ATTEMPTS
-from .._wire.body import peek, settle
+from .._wire.body import peek, release_connection
 from . import failures
 from .answer import Finding, JobResponse
 from .guessing import looks_like_job, progress_in
@@ -121,7 +121,7 @@ class Tracker:
             if response is None or self._repeats_read:
                 final = response
             elif (body := await read_poll(poller.call, response, poller.schedule.ends_at)) is not None:
-                is_job_status = self._protocol is STATUS_WORDS and not poller.is_sent_on
+                is_job_status = self._protocol is STATUS_WORDS and not poller.followed_303
                 final, is_first = await self._handle_poll(JobResponse(response, body, is_first, is_job_status)), False
         final.extensions[ATTEMPTS] = len(poller.attempts) + 1
         return final
@@ -148,7 +148,7 @@ class Tracker:
         protocol, finding = await self._read_state(answer)
         poller, response = self.poller, answer.response
         named = poller.requests.get(named_url(answer), response.request)
-        if answer.is_first and poller.is_sent_on:  # requesting the first URL again could start the job again
+        if answer.is_first and poller.followed_303:  # requesting the first URL again could start the job again
             poller.request = poller.requests.again(response.request)
         if not (named and _points_to_job(answer)) and await self._is_over(answer, finding):
             return await self._result_of(answer)
@@ -163,14 +163,14 @@ class Tracker:
     async def _read_state(self, answer: JobResponse) -> tuple[JobProtocol, Finding]:
         """Record the response's requested delay and progress, and read the job's state. Raise if the job failed."""
         poller = self.poller
-        poller.schedule.heed(answer)
+        poller.schedule.read_hint(answer)
         poller.last = None
         await poller.report(progress_in(answer))
         protocol = choose_protocol(answer, self._protocol)
         self._set_protocol(answer, protocol)
         finding = failures.stale_worker_in(answer) or protocol.read_state(answer)
         if finding.state == "failed" or (finding.state == "halted" and self.until is None):
-            await settle(poller.call.io, answer.response)
+            await release_connection(poller.call.io, answer.response)
             raise failures.failure(answer, finding, poller.call.settings.rules)
         return protocol, finding
 
@@ -187,9 +187,9 @@ class Tracker:
             return has_content and bool(await self.poller.call.io.call(self.until, response))
         if answer.is_deferred:
             return finding.state == "succeeded"
-        expects_result = self.is_automatic or self.poller.is_sent_on
+        expects_result = self.is_automatic or self.poller.followed_303
         if finding.state == "unknown" and (not expects_result or looks_like_job(answer, finding)):
-            await settle(self.poller.call.io, response)
+            await release_connection(self.poller.call.io, response)
             raise failures.unknown_state(answer, finding)
         return finding.state != "running"
 
@@ -219,8 +219,8 @@ class Tracker:
             poller, notes = self.poller, notes_of(error)
             hide(error, secrets_in(poller.requests.template))  # a job's body may repeat the submission's secrets
             if poller.request is not None:
-                notes.home, notes.poll, notes.job = poller.requests.home, poller.request, self._saved_state()
-                error.details["poll_url"] = poller.requests.portable(poller.request)
+                notes.home, notes.poll, notes.job = poller.requests.origin, poller.request, self._saved_state()
+                error.details["poll_url"] = poller.requests.storable_url(poller.request)
             if poller.progress is not None:
                 error.details["progress"] = poller.progress
             error.attempts = poller.attempts or error.attempts
@@ -232,7 +232,7 @@ class Tracker:
         if self._protocol is not None:
             job["protocol"] = self._protocol.name
         if self._result is not None:
-            job["result"] = self.poller.requests.portable(self._result)
+            job["result"] = self.poller.requests.storable_url(self._result)
         return job
 
 

@@ -94,7 +94,7 @@ class Admission:
         pool = self._pool()
         return pool is not None and any(one.is_idle() for one in pool.connections)
 
-    def why_not(self, *, is_late: bool) -> str:
+    def timeout_message(self, *, is_late: bool) -> str:
         """Return the `PoolTimeout` message for a request that did not get a slot."""
         pool = f"the pool of {self.connections.size}"
         if is_late:
@@ -144,7 +144,7 @@ def admission_to(io: IO, transport: Transport) -> Admission | None:
 
 
 def _find_admission(transport: Transport, method: str) -> Admission | None:
-    pools = set(internals.pools_in(transport, method))
+    pools = set(internals.find_in(transport, internals.is_pool, (method,)))
     if len(pools) != 1:  # with several pools, it is not known which one a request will use
         return None
     (pool,) = pools

@@ -36,7 +36,7 @@ class Permit:
     gate: Gate | None = None  # the gate that it most recently tried to enter
     wakeup: Wakeup | None = None  # set if the holder had to queue
     is_held: bool = False
-    is_taken_back: bool = False
+    is_reclaimed: bool = False
 
     def release(self) -> None:
         """Release the slot. This is safe to call repeatedly, from any thread, and from a finalizer."""
@@ -46,7 +46,7 @@ class Permit:
     def reclaim(self) -> None:
         """Release the slot if its holder is idle or can no longer run."""
         if self.is_idle or (self.wakeup is not None and not self.wakeup.is_alive()):
-            self.is_taken_back = True
+            self.is_reclaimed = True
             self.release()
 
 
@@ -145,7 +145,7 @@ class Gate:
 
     def _hold(self, permit: Permit) -> None:
         self.held.add(permit)
-        permit.gate, permit.is_held, permit.is_taken_back = self, True, False
+        permit.gate, permit.is_held, permit.is_reclaimed = self, True, False
 
     def _admit(self) -> None:
         """Admit waiters to the free slots.
@@ -167,7 +167,7 @@ class Gate:
         if waiter.wakeup.is_alive():
             self._hold(waiter.permit)
         else:  # a waiter whose event loop has stopped might hold the slot forever
-            waiter.permit.is_taken_back = True
+            waiter.permit.is_reclaimed = True
         waiter.is_admitted = True
         waiter.wakeup.set()
 

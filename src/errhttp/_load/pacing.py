@@ -6,7 +6,7 @@ In slow start, each success raises the rate quickly, until refusals reach the th
 raises the rate slowly, and a refusal cuts it by a constant factor. Requests are evenly spaced, with no burst (GCRA).
 
 Each function here is pure: it takes a `Pace` and the time, so the same code works in memory and with Redis. Rates are
-in calls per second. `membership.py` does the waiting.
+in calls per second. `pacer.py` does the waiting.
 """
 
 from __future__ import annotations

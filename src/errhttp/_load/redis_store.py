@@ -23,8 +23,10 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, Generic, Protocol
+from typing import Any, Generic, Protocol, cast
 
+from .._errors.base import blend
+from .._errors.codes import UsageError, bad_type, bad_value
 from .._wire import clock
 from .._wire.io import IO
 from .store import Record, S, Step, Store, T
@@ -247,3 +249,33 @@ def _decoded(held: str, record: Record[S]) -> S:
         if isinstance(fields, dict) and all(isinstance(value, int | float) for value in fields.values()):
             return dataclasses.replace(blank, **fields)
     return record.value if record.ahead else blank
+
+
+Shared = str | Redis
+
+
+def store_for(shared: Shared | None) -> Store:
+    """Return the store that a `shared=` argument names. Nothing connects to Redis yet."""
+    if shared is None:
+        return Store()
+    if isinstance(shared, str):
+        return RedisStore(_from_url(shared))
+    send = getattr(shared, "execute_command", None)
+    if isinstance(shared, type) or not callable(send):
+        raise bad_type(f"shared must be a Redis URL or a Redis client, not {type(shared).__name__}")
+    return RedisStore(shared)
+
+
+def _from_url(url: str) -> Redis:
+    try:
+        import redis
+    except ImportError as missing:
+        raise blend(UsageError, ImportError)("shared= needs the redis extra: install errhttp[redis]") from missing
+    try:
+        client = redis.Redis.from_url(url, socket_timeout=TIMEOUT, socket_connect_timeout=TIMEOUT)
+        pool = client.connection_pool
+        pool.connection_class(**pool.connection_kwargs)  # this raises if the URL has an unknown option
+    except (ValueError, TypeError, redis.RedisError):
+        # Neither the URL nor redis-py's message is repeated, since either may hold the password.
+        raise bad_value("shared must be a URL such as redis://host:6379/0, rediss://host or unix:///path") from None
+    return cast("Redis", client)

@@ -123,7 +123,7 @@ class LoadState:
         """A shared queue is kept while it is active, because a worker process may make only one call at a time."""
         return not queue.members and not (self.store.is_shared and queue.is_active)
 
-    def forget_oldest(self) -> None:
+    def drop_expired(self) -> None:
         """Remove expired budgets and queues, so that calls skip these lookups once the origins have recovered."""
         with self._lock:
             while self.budgets:

@@ -1,1 +1,1 @@
-"""Send one request until it succeeds or must stop."""
+"""Send one request until it succeeds or must stop. Start reading at `exchange.py`."""

@@ -1,4 +1,4 @@
-"""Errors inside an event stream: the one that it opens with, and with `inspect_streams` any other."""
+"""Find errors in an event stream: in its first event, and with `inspect_streams` in any event."""
 
 from __future__ import annotations
 
@@ -16,17 +16,17 @@ from .._wire.body import PulledStream, body_of, is_unread
 from .._wire.library import Decoder, content_of
 from .call import Call
 
-_OPENING = 65536  # the most that is looked at for an error, in bytes
+_OPENING = 65536  # how many bytes are searched for the first event
 
 
 def event_framing(response: httpx.Response) -> Framing | None:
-    """How a success is split into events, if it is a stream of them and no download."""
+    """Return how a success is split into events, or `None` if it is not an event stream."""
     framing = framing_of(response.headers) if response.status_code in (200, 201, 202) else None
     return None if framing is None or "attachment" in response.headers.get("content-disposition", "") else framing
 
 
 class Opening:
-    """Is fed a stream's first chunks, until it is known whether its first event is an error."""
+    """Receives a stream's first chunks, until it is known whether the first event is an error."""
 
     def __init__(self, call: Call, response: httpx.Response, framing: Framing) -> None:
         self.error: Error | None = None
@@ -39,7 +39,7 @@ class Opening:
 
     @property
     def is_between_events(self) -> bool:
-        """Whether another stream could go on from here without the reader noticing."""
+        """Whether a new stream could continue from here without the reader noticing."""
         return not self._splitter.pending and not self._is_encoded
 
     def feed(self, chunk: bytes | None) -> None:
@@ -57,22 +57,22 @@ class Opening:
 
 
 async def opening_error(call: Call, response: httpx.Response) -> Error | None:
-    """The error that an event stream opens with. The stream stays readable from its start."""
+    """Return the error that an event stream opens with. The stream stays readable from its start."""
     framing = event_framing(response)
     if framing is None:
         return None
     opening, body = Opening(call, response, framing), body_of(call.io, response) if is_unread(response) else None
-    at_hand = deque([content_of(response)] if body is None else body.taken)
+    chunks = deque([content_of(response)] if body is None else body.taken)
     while not opening.is_settled:
-        if at_hand or body is None:
-            opening.feed(at_hand.popleft() if at_hand else None)
+        if chunks or body is None:
+            opening.feed(chunks.popleft() if chunks else None)
         else:
             opening.feed(await body.take_one())
     return opening.error
 
 
 class InspectedEvents(PulledStream):
-    """Hands on each event as soon as it is whole, decoded, and raises in place of one that is an error."""
+    """Yields each complete event, decompressed. It raises when an event is an error."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class InspectedEvents(PulledStream):
         self._events += self._splitter.feed(self._decoder.decoded(chunk))
         self._is_over = chunk is None
         if self._splitter.pending and (self._is_over or len(self._splitter.pending) > LIMIT):
-            self._events.append(self._splitter.flush())  # no error is that long
+            self._events.append(self._splitter.flush())  # an event this long is not an error
 
     async def aclose(self) -> None:
         await self._source.aclose()

@@ -1,4 +1,4 @@
-"""What listeners and the log are told."""
+"""Report retries, polls and failures to the `on_event` listener, the log and OpenTelemetry."""
 
 from __future__ import annotations
 
@@ -15,12 +15,23 @@ _log.addHandler(logging.NullHandler())
 
 
 class Event(NamedTuple):
-    """A retry or a poll that is about to be waited for, or a call that has given up."""
+    """What an `on_event` listener receives: before the wait for a retry or a poll, and when a call gives up.
+
+    Attributes:
+        kind: "retry", "poll" or "give_up".
+        method: The request's method.
+        url: The request's URL, without its user info or query.
+        attempt: The number of attempts made so far. For a poll, the number of that poll.
+        wait: The seconds until the next attempt or poll, or `None` when the call gives up.
+        elapsed: The seconds since the call began.
+        error: The last error, or `None` for a poll of a job that is simply still running.
+        progress: The progress that the job last reported, if any.
+    """
 
     kind: Literal["retry", "poll", "give_up"]
     method: str
-    url: str  # with no user info or query
-    attempt: int  # the attempts made so far; for a poll, its number
+    url: str
+    attempt: int
     wait: float | None
     elapsed: float
     error: Error | None
@@ -29,12 +40,13 @@ class Event(NamedTuple):
 
 Listener = Callable[[Event], object]
 
-# A listener may leave a function here. The retry calls it from inside the transport, with the requests sent so far.
+# `otel_listener` stores a function here. The next attempt calls it from inside the transport, where that attempt's own
+# span is current, with the number of requests sent before.
 on_resend: ContextVar[Callable[[int], None] | None] = ContextVar("errhttp_on_resend", default=None)
 
 
 def attributes(event: Event) -> dict[str, str | float]:
-    """The event as plain values, which hold nothing of the request but its method and bare URL."""
+    """Return the event as plain values. Of the request they contain only the method and the URL without its query."""
     error = event.error
     found = {
         "event": event.kind,
@@ -60,8 +72,8 @@ def describe(event: Event) -> str:
 
 
 async def emit(io: IO, listener: Listener | None, event: Event) -> None:
-    is_grave = event.kind == "give_up" and event.error is not None and event.error.stop_reason != "not_retryable"
-    level = logging.WARNING if is_grave else logging.INFO
+    is_warning = event.kind == "give_up" and event.error is not None and event.error.stop_reason != "not_retryable"
+    level = logging.WARNING if is_warning else logging.INFO
     if _log.isEnabledFor(level):
         fields = {f"errhttp_{name}": value for name, value in attributes(event).items()}
         _log.log(level, "%s", describe(event), extra=fields)
@@ -70,3 +82,30 @@ async def emit(io: IO, listener: Listener | None, event: Event) -> None:
             await io.call(listener, event)
         except Exception:
             _log.exception("the on_event listener failed")
+
+
+def otel_listener() -> Listener:
+    """Return an `on_event` listener that records each event on the current OpenTelemetry span.
+
+    If httpx is instrumented, the span of each retry also gets the attribute `http.request.resend_count`.
+
+    Raises:
+        ImportError: If the `otel` extra is not installed.
+    """
+    try:
+        from opentelemetry import trace
+    except ImportError as missing:
+        raise ImportError("otel_listener needs the otel extra: install errhttp[otel]") from missing
+
+    def record(event: Event) -> None:
+        span = trace.get_current_span()
+        fields = {f"errhttp.{name}": value for name, value in attributes(event).items() if name != "event"}
+        span.add_event(f"errhttp.{event.kind}", fields)
+
+        def count(resends: int) -> None:
+            if (own := trace.get_current_span()) is not span:
+                own.set_attribute("http.request.resend_count", resends)
+
+        on_resend.set(count if event.kind == "retry" else None)
+
+    return record

@@ -1,52 +1,81 @@
-"""Send one request until it succeeds or must stop. tenacity runs the loop, from the first failure on."""
+"""The retry loop. An `Exchange` sends one request until it succeeds or must stop.
+
+Every attempt takes the same path, which `Exchange._attempt` shows from start to end:
+
+    wait for a slot -> authenticate -> send -> read -> classify -> decide
+
+All that is known about the request is in one `State`. After a failure, `decide` turns it into a `Decision`: retry after
+so many seconds, or stop for this reason. tenacity then runs the retries, and its strategies only report each decision.
+The first attempt is made directly, so that a call that succeeds does not pay for a tenacity loop.
+
+The code is written as coroutines for both sync and async clients. See `_wire/io.py` for how a sync client runs them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Awaitable
+import functools
+import math
+from contextvars import ContextVar
 
 import httpx
 import tenacity
 
-from .._classifying.classify import ERROR
+from .._classifying.classify import ERROR, from_response
 from .._classifying.exceptions import STREAM_ERROR, attach, attached
-from .._classifying.writes import created_before, judge
-from .._errors.base import Error
-from .._errors.codes import WaitTimeout
-from .._errors.records import Attempt, StopReason
+from .._classifying.failures import from_failure, is_shared_loss
+from .._classifying.rules import is_worth_reading
+from .._classifying.writes import WriteAttempt, WriteResult, created_before, result_of, result_without_response
+from .._errors.base import Error, set_landed
+from .._errors.codes import NetworkError, bad_type
+from .._errors.records import Attempt, Reach, StopReason
+from .._load.gate import Permit
 from .._wire import clock
-from .._wire.body import settle
-from .._wire.io import ClientClosed, Transport
+from .._wire.body import body_of, is_unread, peek, release_connection
+from .._wire.io import AttemptTimer, BlockingIO, CappedTimeouts, ClientClosed, Transport
+from .._wire.library import as_library_error, declared_length
 from .._wire.replay import can_replay
-from .attempt import Outcome, Sender
+from .._wire.trace import Trace
+from .arguments import is_set, limit, matches
 from .call import ATTEMPTS, Call
-from .check_write import check_write
-from .options import options_of
+from .decision import Conditions, Decision, Outcome, State, decide
+from .downloads import Download, download_in
+from .event_streams import opening_error
+from .events import on_resend
+from .outgoing import Outgoing
 from .sdks import is_sdk_retry
-from .settings import is_wanted, matches
-from .strategies import next_wait, stop_reason
+from .throttle import Throttle
+
+_SUCCESS = Decision()
+_SMALL_STREAM = 65536  # a streamed success of up to this many bytes may be read ahead, to look for an error
+_SHORTEST_POLL = 1.0  # a poll gets at least this many seconds, even if its `wait` is about to end
+
+# The exchange that is inside its transport now. An inner `Transport` looks here, so that it does not retry as well.
+sending: ContextVar[Exchange | None] = ContextVar("errhttp_sending", default=None)
+
+
+def _decision(state: tenacity.RetryCallState) -> Decision:
+    """Return the last attempt's decision. If the attempt raised, finish, so that tenacity re-raises."""
+    return _SUCCESS if state.outcome is None or state.outcome.failed else state.outcome.result()
 
 
 class Exchange:
-    """The attempts at one request.
-
-    It ends with a response, which carries its error if it has one, or by raising the library's
-    own exception with the error attached. What becomes of either is the client's business.
-    """
+    """The attempts at one request."""
 
     def __init__(self, call: Call, transport: Transport, request: httpx.Request) -> None:
-        self.call, self.options = call, options_of(request)
-        self.policy = self.options.policy_over(call.settings.policy)
-        self.sender = Sender(call, self.policy, transport, request)
-        self.request = self.sender.outgoing.shown
-        self._outcome = Outcome()
-        self._earlier = len(call.retried)  # the attempts that count, from before the loop's own
-        self._spared = 0  # the retries that do not count, since they were lost with a shared connection
-        self._waited: float | None = None  # since the last attempt
-        self._denied: StopReason | None = None  # why the last attempt that was due was not made
-        self._is_checked = False  # `check_write` has been asked about the last attempt
+        self.call, self.transport = call, transport
+        call.configure(request, transport)
+        # The default deadline is there to limit retries, so it leaves out the time spent queueing.
+        started = call.started if is_set(call.settings.policy, "deadline") else call.started + call.queued
+        self.state = State(started, call.ends_at, len(call.retried), Outcome())
+        self.outgoing = Outgoing(call, request)
+        self.request = self.outgoing.shown
+        self.download: Download | None = None  # set while a cut download is being resumed
+        self.is_reading = call.streams is False  # the caller is waiting for the body, and not only for the headers
+        self._throttle = Throttle(call, self.state, transport, request)
 
-    async def run(self) -> httpx.Response:
-        outcome = await self.finish()
+    async def send(self) -> httpx.Response:
+        """Return the last response, with its error in its extensions, or raise httpx's exception with it attached."""
+        outcome = await self.run()
         response, error = outcome.response, outcome.error
         if response is None:
             assert error is not None and error.__cause__ is not None
@@ -54,153 +83,270 @@ class Exchange:
             raise error.__cause__
         if error is not None:
             response.extensions[STREAM_ERROR if outcome.is_event else ERROR] = error
-            is_raised = (self.call.raises or self.call.reread is not None) and not outcome.is_event
-            if is_raised and not matches(error, self.options.allow):
-                await settle(self.call.io, response)
+            will_raise = (self.call.raises or self.call.reclassify is not None) and not outcome.is_event
+            if will_raise and not matches(error, self.call.settings.options.allow):
+                await release_connection(self.call.io, response)
         response.extensions[ATTEMPTS] = len(self.call.retried) + 1
-        self.sender.outgoing.finish(response)
+        self.outgoing.finish(response)
         return response
 
-    async def finish(self, failed: Outcome | None = None) -> Outcome:
-        """Make attempts until one is the last. A stream that went wrong after its head came goes on from `failed`."""
+    async def run(self, failed: Outcome | None = None) -> Outcome:
+        """Make attempts until one is the last. A stream that fails after its headers passes that as `failed`."""
+        call, state = self.call, self.state
+        state.step, state.for_strategies = 0, None
         try:
-            await self._take(failed or await self.sender.attempt())
-            if self._outcome.error is not None:
-                await self._retry()
+            decision = await (self._attempt() if failed is None else self._conclude(failed))
+            if decision.wait is not None:
+                decision = await self._retry(decision.wait)
+            if (error := state.outcome.error) is not None:
+                error.stop_reason = decision.stop_reason
+                if not await self._check_write():
+                    error.attempts = [*call.retried, Attempt(error.code, error.status, state.waited)]
+                    call.flag(error)
+            return state.outcome
         except BaseException:
-            await self.call.io.close(self._outcome.response)
+            await call.io.close(state.outcome.response)
             raise
         finally:
-            self.sender.turns.leave()
-        outcome, self._outcome = self._outcome, Outcome()
-        if (error := outcome.error) is not None:
-            error.attempts = [*self.call.retried, Attempt(error.code, error.status, self._waited)]
-            self.call.flag(error)
-        return outcome
+            state.outcome, state.for_strategies = Outcome(), None
+            self._throttle.finish()
 
-    async def _take(self, outcome: Outcome) -> None:
-        if outcome.error is not None and self._outcome.error is not None:
-            outcome.error.details = {**created_before(self._outcome.error), **outcome.error.details}
-        if outcome.is_bystander and self._waited is not None:
-            self._spared = min(self._spared + 1, 2 * self.policy.attempts)
-        self._outcome, self._waited, self._denied, self._is_checked = outcome, None, None, False
-        await self.sender.turns.report(outcome.error)
-
-    async def _retry(self) -> None:
-        loop = tenacity.AsyncRetrying(
-            retry=self._should_retry,
-            wait=self._wait,
-            stop=self._should_stop,
-            before_sleep=self._before_sleep,
+    async def _retry(self, first_wait: float) -> Decision:
+        retrying = tenacity.AsyncRetrying(
+            retry=lambda state: _decision(state).wait is not None,
+            wait=lambda state: _decision(state).wait or 0,
             sleep=self.call.io.sleep,
-            reraise=True,
         )
         try:
-            await loop(self._turn)
+            await self.call.io.sleep(first_wait)
+            return await retrying(self._attempt)
         except ClientClosed:
-            self._error.stop_reason = "closed"
+            return Decision(stop_reason="closed")
+
+    async def _attempt(self) -> Decision:
+        """Make one attempt, and decide what follows it."""
+        call, state = self.call, self.state
+        if state.outcome.error is not None and await self._check_write():
+            return _SUCCESS
+        permit = await self._throttle.acquire()
+        if isinstance(permit, str):
+            return await self._deny(permit)
+        if state.outcome.error is not None:
+            call.retried.append(Attempt(state.outcome.error.code, state.outcome.error.status, state.waited))
+
+        outcome, trace, has_started = Outcome(), None, False
+        try:
+            request = await self.outgoing.authenticated(self.download.headers if self.download else None)
+            await self._throttle.confirm(permit)
+            timer, trace = self._start(request)
+            has_started = True
+            outcome.response = await self._send(request, timer, permit)
+            outcome.response = await self._read(outcome.response, timer)
+            await self._classify(outcome, outcome.response, timer)
+        except BaseException as exc:
+            await self._record_failure(outcome, exc, permit, trace, has_started=has_started)
+        finally:
+            self._record_write(outcome, has_started=has_started)
+        return await self._conclude(outcome)
+
+    async def _conclude(self, outcome: Outcome) -> Decision:
+        """Make this the last outcome, tell the throttle about it, and decide."""
+        state, error = self.state, outcome.error
+        if error is not None and state.outcome.error is not None:
+            error.details = {**created_before(state.outcome.error), **error.details}
+        state.outcome, state.waited, state.denied, state.is_write_checked = outcome, None, None, False
+        others_succeed = await self._throttle.report(error)
+        if error is None:
+            return _SUCCESS
+        if self.download is not None and self.download.has_progressed:
+            self.download.has_progressed = False
+            # An attempt that brought new bytes is free, unless the download keeps having to start over.
+            state.restart(clock.now(), attempts=self.call.restarts or -1)
+        state.count(self.call.settings.policy, others_succeed=others_succeed)
+        decision = self._decide()
+        if decision.wait is not None:
+            self._throttle.will_retry(error)
+            await self._release_outcome()
+            if outcome.response is not None:
+                self.outgoing.keep_cookies(outcome.response)
+            await self.call.emit("retry", self.request, len(self.call.retried) + 1, decision.wait, error)
+        return decision
+
+    async def _deny(self, reason: StopReason) -> Decision:
+        """The throttle did not allow the retry that was due. It counts as an attempt, and the last error stands."""
+        self.state.denied = reason
+        self.state.count(self.call.settings.policy)
+        return self._decide()
+
+    def _decide(self) -> Decision:
+        conditions = Conditions(
+            now=clock.now(),
+            is_closed=self.call.io.is_closed(),
+            can_replay=can_replay(self.outgoing.sent),
+            can_resume=self.download is not None,
+            can_check_write=self.call.settings.options.check_write is not None,
+            is_sdk_retry=is_sdk_retry(self.request),
+            longest_backoff=self._throttle.longest_backoff(),
+        )
+        decision = decide(self.call.settings.policy, self.state, conditions)
+        if decision.wait is not None:
+            self.state.waited = (self.state.waited or 0) + decision.wait
+        return decision
+
+    def _start(self, request: httpx.Request) -> tuple[AttemptTimer | None, Trace | None]:
+        """Count the attempt, and give the request a timer and a trace if it needs them."""
+        call, timer, trace = self.call, None, None
+        request.extensions = dict(request.extensions)
+        timeout = call.settings.policy.attempt_timeout
+        if timeout is not None or call.ends_at < math.inf:
+            now = clock.now()
+            ends_at = min(now + limit(timeout), max(call.ends_at, now + _SHORTEST_POLL))
+            timer = AttemptTimer(call.io, call.settings.library, ends_at)
+            if isinstance(call.io, BlockingIO):
+                request.extensions["timeout"] = CappedTimeouts(request.extensions.get("timeout", {}), timer)
+        if self.outgoing.is_write or call.sent:
+            trace = Trace()
+            request.extensions["trace"] = trace.extension(call.io, request)
+            if call.sent and (count_resend := on_resend.get()) is not None:
+                on_resend.set(None)
+                trace.on_start = functools.partial(count_resend, call.sent)
+        if self.outgoing.is_write:  # assume the worst until the attempt ends, in case the task is cancelled
+            call.add_write(WriteAttempt("unknown", self.outgoing.is_repeatable))
+        call.sent += 1
+        return timer, trace
+
+    async def _send(self, request: httpx.Request, timer: AttemptTimer | None, permit: Permit) -> httpx.Response:
+        io, token = self.call.io, sending.set(self)
+        try:
+            operation = io.send(self.transport, request)
+            response = await (operation if timer is None else timer.bound(operation))
+        finally:
+            sending.reset(token)
+        response.request = self.request
+        if is_unread(response):
+            body_of(io, response).on_release = permit.release
+        else:
+            permit.release()
+        return response
+
+    async def _read(self, response: httpx.Response, timer: AttemptTimer | None) -> httpx.Response:
+        """Read the body of a success, unless the caller streams it, so that a cut body can be retried or resumed."""
+        call = self.call
+        if self.download is not None and not self.download.continues_in(call.io, response):
+            self.download = None
+            call.restarts += 1
+            if self.state.is_delivered or response.status_code in (206, 412, 416):
+                raise call.settings.library.RemoteProtocolError(
+                    f"the download was cut, and the server answered {response.status_code} in place of the rest of the"
+                    " same file"
+                )
+        if call.streams is not False or not self._is_success(response) or not is_unread(response):
+            return response
+        body = body_of(call.io, response)
+        await body.take(timer)
+        if body.failure is not None and body.taken and self.download is None:
+            self.download = download_in(response)
+        if self.download is not None:
+            self.download.append(call.io, body)
+            response = response if body.failure is not None else self.download.head
+        if body.failure is not None:
+            raise body.pop_failure()
+        self.download = None
+        return response
+
+    async def _classify(self, outcome: Outcome, response: httpx.Response, timer: AttemptTimer | None) -> None:
+        call, rules = self.call, self.call.settings.rules
+        if is_worth_reading(response.status_code, response.headers, rules) and not self._is_long_stream(response):
+            body = await peek(call.io, response, timer)
+            outcome.error = from_response(response, body, rules, self.request)
+            if outcome.error is not None and call.reclassify is not None:
+                outcome.error = call.reclassify(outcome.error, body)
+        if timer is not None:
+            timer.lift()  # the timeout covers a stream only up to its headers
+        if outcome.error is None and (self.is_reading or not is_unread(response)) and not self.state.is_delivered:
+            outcome.error = await opening_error(call, response)
+            outcome.is_event = outcome.error is not None
+
+    async def _record_failure(
+        self, outcome: Outcome, exc: BaseException, permit: Permit, trace: Trace | None, *, has_started: bool
+    ) -> None:
+        """QueueResult a transport failure into the outcome's error. Any other exception is the caller's, and is re-raised."""
+        library, response, outcome.response = self.call.settings.library, outcome.response, None
+        reach: Reach | None = "sent"
+        if response is None:
+            reach = "not_sent" if not has_started else trace.reach(exc) if trace else None
+        try:
+            if response is not None:  # a resumed download needs the response, so close only its stream
+                await self.call.io.close(response.stream)
+        finally:
+            permit.release()
+        failure = as_library_error(exc, library) if has_started else exc
+        if not isinstance(failure, library.RequestError) or attached(failure) is not None:
+            outcome.write = WriteAttempt(result_without_response(reach), self.outgoing.is_repeatable)
+            raise failure
+        outcome.error = from_failure(failure, self.request, reach)
+        if trace is not None and isinstance(outcome.error, NetworkError):
+            outcome.is_collateral = is_shared_loss(exc, trace.stream_id)
+
+    def _record_write(self, outcome: Outcome, *, has_started: bool) -> None:
+        """Replace the assumption made in `_start` with what the attempt showed."""
+        call = self.call
+        if not self.outgoing.is_write:
+            outcome.write = None
             return
-        except Error as error:
-            if error is not self._outcome.error:
-                raise
-            error.__traceback__ = None
-        await self._check_write()
+        if outcome.error is not None:
+            outcome.write = WriteAttempt(result_of(outcome.error), self.outgoing.is_repeatable)
+        elif outcome.response is not None:
+            # A token request is not the caller's write, and after a 307 or 308 the write is still to be made.
+            is_accepted = not call.is_sending_for_auth and outcome.response.status_code not in (307, 308)
+            outcome.write = WriteAttempt("accepted" if is_accepted else "refused", self.outgoing.is_repeatable)
+        if outcome.write is not None and has_started:
+            call.writes[-1] = outcome.write
 
-    @property
-    def _error(self) -> Error:
-        assert self._outcome.error is not None
-        return self._outcome.error
+    async def _check_write(self) -> bool:
+        """Ask `check_write` about a write that may have landed. If it did land, return true, with a new outcome.
 
-    async def _turn(self) -> None:
-        """One turn of the loop. The first only reports the attempt that started it."""
-        if self._waited is not None:
-            failed = self._error
-            await self._check_write()
-            if self._outcome.error is None:
-                return
-            self._denied = None if self._outcome.is_bystander else await self.sender.turns.wait_again(failed)
-            if self._denied is None:
-                self.call.retried.append(Attempt(failed.code, failed.status, self._waited))
-                await self._take(await self.sender.attempt())
-        if self._outcome.error is not None:
-            raise self._outcome.error
-
-    def _should_retry(self, state: tenacity.RetryCallState) -> bool:
-        error = self._outcome.error
-        if error is None or state.outcome is None or state.outcome.exception() is not error:
-            self._earlier += state.attempt_number - 1
+        Before a retry this runs after the sleep, which gives the write time to become visible.
+        """
+        call, state, check = self.call, self.state, self.call.settings.options.check_write
+        error, write = state.outcome.error, state.outcome.write
+        if check is None or error is None or write is None or state.is_write_checked or call.io.is_closed():
             return False
-        resumer = self.sender.resumer
-        if resumer.has_progressed:  # so the count and the deadline begin anew, unless the file keeps starting over
-            resumer.has_progressed, state.attempt_number = False, 1
-            self._earlier = resumer.restarts or -1
-            self.sender.turns.restart_deadline()
-        error.stop_reason = error.stop_reason if error.stop_reason == "job_failed" else self._objection(error)
-        return error.stop_reason is None
+        state.is_write_checked = True
+        if write.result in ("running", "in_flight") or not write.may_have_landed:
+            return False
+        await self._release_outcome()
+        call.flag(error)
+        try:
+            found: object = await call.io.call(check, error)
+        except Exception as exc:
+            if isinstance(exc, Error):
+                call.flag(exc)  # the check failed, so the write's result is still unknown
+            raise exc from exc.__cause__ or error
+        if found is not None and not isinstance(found, call.settings.library.Response):
+            raise bad_type(f"check_write must return a response or None, not {found!r}") from error
+        result: WriteResult = "refused" if found is None else "accepted"
+        call.writes[-1] = call.writes[-1]._replace(result=result)
+        if found is None:
+            set_landed(error, False)
+            return False
+        await call.io.read(found)
+        found.stream = call.settings.library.ByteStream(found.content)
+        found.extensions.pop(ERROR, None)
+        state.outcome = Outcome(found)
+        return True
 
-    def _objection(self, error: Error) -> StopReason | None:
-        """What forbids sending this request again, however many attempts are left."""
-        write, resumer = self._outcome.write, self.sender.resumer
-        if self._denied not in (None, "budget"):
-            return self._denied
-        is_past_resuming = resumer.has_begun and resumer.download is None
-        if isinstance(error, WaitTimeout) or is_past_resuming or not is_wanted(self.policy, error):
-            return "not_retryable"  # a running job is polled instead
-        if self.call.io.is_closed():
-            return "closed"
-        if write and not judge(write, self.policy.resend_writes).may_go_again and self.options.check_write is None:
-            return "may_have_landed"
-        if not can_replay(self.sender.outgoing.sent):
-            return "body_not_replayable"
-        return "attempts" if is_sdk_retry(self.request) else None
+    async def _release_outcome(self) -> None:
+        """Return the connection to the pool. The response stays readable, in case it turns out to be the last."""
+        outcome = self.state.outcome
+        if outcome.response is not None:
+            await release_connection(self.call.io, outcome.response)
+        if outcome.stream is not None:
+            await outcome.stream.aclose()
 
-    def _wait(self, state: tenacity.RetryCallState) -> float:
-        turns = self.sender.turns
-        return turns.wait_for(self._error, next_wait(self.policy, state, self._error, turns.deadline - clock.now()))
+    def _is_success(self, response: httpx.Response) -> bool:
+        return response.status_code < 400 and response.status_code not in self.call.settings.rules.statuses
 
-    def _should_stop(self, state: tenacity.RetryCallState) -> bool:
-        turns, now = self.sender.turns, clock.now()
-        attempts = self._earlier + state.attempt_number - turns.excused - self._spared
-        reason = stop_reason(self.policy, state, self._error, attempts, now - turns.started)
-        if reason is None and now + state.upcoming_sleep > self.call.ends_at:
-            reason = "deadline"
-        self._error.stop_reason = self._denied if reason == "attempts" and self._denied else reason
-        return reason is not None
-
-    async def _before_sleep(self, state: tenacity.RetryCallState) -> None:
-        if self._waited is None:  # else the budget skipped an attempt, and this is the same wait going on
-            self.sender.turns.will_retry(self._error)
-            await self._let_go()
-            if self._outcome.response is not None:
-                self.sender.outgoing.skip(self._outcome.response)
-            await self.call.tell("retry", self.request, len(self.call.retried) + 1, state.upcoming_sleep, self._error)
-        self._waited = (self._waited or 0) + state.upcoming_sleep
-
-    async def _let_go(self) -> None:
-        """Free the connection. The response stays readable, in case it turns out to be the last."""
-        if self._outcome.response is not None:
-            await settle(self.call.io, self._outcome.response)
-        if self._outcome.stream is not None:
-            await self._outcome.stream.aclose()
-
-    async def _check_write(self) -> None:
-        """Ask whether the write landed. Before a resend this follows the sleep, so that it has had time to."""
-        error, write, check = self._outcome.error, self._outcome.write, self.options.check_write
-        if self._is_checked or error is None or write is None or check is None or self.call.io.is_closed():
-            return
-        self._is_checked = True
-        if write.answer not in ("running", "in_flight") and judge(write).may_have_landed:
-            await self._let_go()
-            if (found := await check_write(self.call, check, error)) is not None:
-                self._outcome = Outcome(found)
-
-
-async def outcome_of(sending: Awaitable[httpx.Response]) -> tuple[httpx.Response | None, Error | None]:
-    """The response and its error; or, after a failure with no response, `None` and the error."""
-    try:
-        response = await sending
-    except Exception as exc:
-        if isinstance(exc, Error) or (error := attached(exc)) is None:
-            raise
-        return None, error
-    return response, response.extensions.get(ERROR)
+    def _is_long_stream(self, response: httpx.Response) -> bool:
+        is_long = (declared_length(response.headers) or math.inf) > _SMALL_STREAM
+        return bool(self.call.streams) and self._is_success(response) and is_long

@@ -1,72 +1,122 @@
-"""The request as it goes out: with its key, a body that can go again, and what earlier attempts brought back."""
+"""Prepare a request for each attempt: its idempotency key, its body, fresh auth and new cookies.
+
+A generated idempotency key stays the same throughout one call, and is new for the next call. It is also recorded in the
+request's extensions, which httpx copies to a redirect. That is how it is told apart from a key that the caller set.
+"""
 
 from __future__ import annotations
 
+import uuid
+
 import httpx
 
-from .._classifying.writes import READS
+from .._classifying.writes import GENERATED_KEY, READS, GeneratedKey, is_repeatable
 from .._wire.library import alias_of, carry_cookies, copy_header, copy_of
 from .._wire.replay import can_replay, make_replayable
 from .call import Call
-from .keys import add_key, show
-from .policy import Policy
 
 HARMLESS_HEADERS = ("host", "accept", "accept-encoding", "user-agent")
 
-# After these the library may send the request on: it is still the same write.
-_GOES_ON = (301, 302, 303, 307, 308, 401)
+# After these statuses httpx may send the request on, and it is still the same write.
+_FOLLOWED = (301, 302, 303, 307, 308, 401)
 
 
 class Outgoing:
-    """`shown` is the request that errors and responses name, and `sent` a copy that only this call changes."""
+    """`shown` is the request that errors and responses refer to. `sent` is a copy that only this call changes."""
 
-    def __init__(self, call: Call, policy: Policy, request: httpx.Request) -> None:
-        self._call = call
+    def __init__(self, call: Call, request: httpx.Request) -> None:
         make_replayable(call.io, request)
         if not can_replay(request):
             raise call.settings.library.StreamConsumed
+        self._call = call
+        self._is_first = True
+        self._key: GeneratedKey | None = None
+        self._set_cookies: list[tuple[bytes, bytes]] = []
+        self.is_write, self.is_repeatable = request.method not in READS, True
         self.shown = request
-        self.sent = copy_of(request) if call.is_foreign or request.method not in READS else alias_of(request)
-        self._skipped_cookies: list[tuple[bytes, bytes]] = []
-        self._is_used = False
-        if call.is_foreign:  # even a request hook's headers stay at home
+        self.sent = copy_of(request) if call.is_cross_origin or self.is_write else alias_of(request)
+        if call.is_cross_origin:  # this also removes what a request hook added
             for name in set(request.headers).difference(HARMLESS_HEADERS):
                 del self.sent.headers[name]
-        self._key, self.is_repeatable = add_key(self.sent, policy.idempotency_header, call.keys)
+        if self.is_write:
+            self._key, self.is_repeatable = add_key(call, self.sent)
         if self._key is not None and call.client is None:
-            # A bare transport is below auth. Left on the request, the key would be signed in the next call.
+            # A bare transport runs after auth. If the key stayed on the request, the next call would sign the old key.
             request.extensions, self.shown = self.sent.extensions, alias_of(self.sent)
         elif self._key is not None:
             show(self.sent, request)
         if call.auth is not None:
-            call.auth.note_hop(request)
+            call.auth.note_origin(request)
 
-    async def authenticated(self, headers: dict[str, str]) -> httpx.Request:
-        """The request for the next attempt, with these headers too. The library has authenticated the first."""
-        auth, is_first, self._is_used = self._call.auth, not self._is_used, True
+    async def authenticated(self, extra_headers: dict[str, str] | None) -> httpx.Request:
+        """Return the request for the next attempt. httpx has already authenticated the first one."""
+        auth, is_first, self._is_first = self._call.auth, self._is_first, False
         if is_first and (auth is None or not auth.is_stale):
             return alias_of(self.sent)
         request = copy_of(self.sent)
-        request.headers.update(headers)
+        request.headers.update(extra_headers)
         if auth is not None:
             await auth.renew(request)
         earlier, self.sent = self.sent, copy_of(request)
-        for name in headers:
+        for name in extra_headers or ():
             copy_header(name, earlier, self.sent)
-        show(self.sent, self.shown)  # an error hides the credentials that its request shows
+        show(self.sent, self.shown)  # an error hides the credentials that it finds on its request
         return request
 
-    def skip(self, response: httpx.Response) -> None:
-        """Keep the cookies of a response that the library will not see."""
+    def keep_cookies(self, response: httpx.Response) -> None:
+        """Keep the cookies of a response that httpx will never see, because it is retried."""
         client = self._call.client
-        if "set-cookie" not in response.headers or self._call.is_foreign:
+        if "set-cookie" not in response.headers or self._call.is_cross_origin:
             return
         carry_cookies(client.cookies if client else self._call.settings.library.Cookies(), response, self.sent)
         if client is None:
-            self._skipped_cookies += [pair for pair in response.headers.raw if pair[0].lower() == b"set-cookie"]
+            self._set_cookies += [pair for pair in response.headers.raw if pair[0].lower() == b"set-cookie"]
 
     def finish(self, response: httpx.Response) -> None:
         if self._key is not None:
-            self._key.is_free = response.status_code in _GOES_ON
-        if self._skipped_cookies:  # a bare transport has no other way into its client's jar
-            response.headers = type(response.headers)([*self._skipped_cookies, *response.headers.raw])
+            self._key.is_reusable = response.status_code in _FOLLOWED
+        if self._set_cookies:  # this is a bare transport's only way to reach its client's cookie jar
+            response.headers = type(response.headers)([*self._set_cookies, *response.headers.raw])
+
+
+def add_key(call: Call, request: httpx.Request) -> tuple[GeneratedKey | None, bool]:
+    """Add an idempotency key to a write that needs one. Return it, and whether the write is repeatable without it."""
+    header = call.settings.policy.idempotency_header
+    key = next((key for key in call.keys if request.headers.get(key.header) == key.value), None)
+    if key is not None:
+        _claim(request, key)
+        return key, is_repeatable(request, header)
+    earlier = _remove_key(request)
+    if (repeatable := is_repeatable(request, header)) or header is None:
+        return None, repeatable
+    key = earlier if earlier is not None and earlier.is_reusable else GeneratedKey(header, str(uuid.uuid4()))
+    call.keys.append(key)
+    request.headers[key.header] = key.value
+    _claim(request, key)
+    return key, False
+
+
+def _claim(request: httpx.Request, key: GeneratedKey) -> None:
+    key.is_reusable = False
+    request.extensions = {**request.extensions, GENERATED_KEY: key}
+
+
+def _remove_key(request: httpx.Request) -> GeneratedKey | None:
+    """Remove the header of a key that an earlier call generated, and return that key."""
+    key: GeneratedKey | None = request.extensions.get(GENERATED_KEY)
+    if key is not None and request.headers.get(key.header) == key.value:
+        del request.headers[key.header]
+    return key
+
+
+def drop_used_key(request: httpx.Request) -> None:
+    """Take an earlier call's key off a request that is being sent again, before auth can sign it."""
+    if GENERATED_KEY in request.extensions and request.method not in READS:
+        copy = copy_of(request)
+        _remove_key(copy)
+        show(copy, request)
+
+
+def show(source: httpx.Request, shown: httpx.Request) -> None:
+    """Make the caller's request match what was sent. This is one atomic update, because threads may share it."""
+    vars(shown).update(url=source.url, headers=source.headers, extensions=source.extensions)

@@ -3,37 +3,156 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
-from typing import cast
+from collections.abc import Callable, Mapping
+from typing import Any, TypedDict
 
 import tenacity
 
-from .._errors.codes import bad_type
+from .._classifying.writes import RESEND_WRITES, ResendWrites
+from .._errors.base import Error
+from .._errors.codes import bad_type, bad_value
 from .._wire import clock
+from .arguments import RecordsArguments, Targets, check_flag, check_function, check_seconds, checked_targets, is_token
 from .rerun import loop_arguments
-from .settings import FIELDS, PolicyFields, PolicySettings
+
+
+class PolicyFields(TypedDict, total=False):
+    """The fields of `Policy` as a `TypedDict`, to annotate a function that passes them on.
+
+    Write `**fields: Unpack[errhttp.PolicyFields]`. See `Policy` for what each field means.
+    """
+
+    attempts: int
+    backoff: float
+    max_backoff: float
+    max_wait: float | None
+    deadline: float | None
+    attempt_timeout: float | None
+    retry_on: Targets | Callable[[Error], bool] | None
+    resend_writes: ResendWrites
+    idempotency_header: str | None
+    poll_timeout: float | None
+    poll_url: Callable[[Error], object] | None
+    budget: bool
+    pacing: bool
+    wait: Callable[[tenacity.RetryCallState], float] | None
+    stop: Callable[[tenacity.RetryCallState], bool] | None
+
+
+FIELDS = tuple(PolicyFields.__annotations__)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Policy(PolicySettings):
-    """How a call is retried. Times are in seconds, and `None` lifts a limit."""
+class Policy(RecordsArguments):
+    """How a call is retried. Times are in seconds, and `None` removes a limit.
+
+    The clients, `mount`, `Transport`, `options` and `retry` take a `policy=`, and also each field as a keyword.
+
+    When the server says how long to wait, errhttp waits that long plus up to 10% (at most one second). Otherwise the
+    wait before retry n is a random time between half and all of `min(backoff * 2 ** (n - 1), max_backoff)`.
+
+    Attributes:
+        attempts: The most attempts to make, including the first. If you do not set it, up to ten rate-limit responses
+            are not counted, as long as other calls to the same API succeed.
+        backoff: The first step of the exponential backoff.
+        max_backoff: The longest step of the backoff.
+        max_wait: If the server asks for a longer wait than this, the error is raised at once, with `retry_after` set.
+        deadline: No wait or new attempt goes past this time. It does not interrupt a running attempt. If you do not
+            set it, it starts when the first attempt is sent, so time spent queueing before that is not counted.
+        attempt_timeout: A limit on one whole attempt. httpx's own timeouts only limit each read or write.
+        retry_on: Which errors to retry, in place of `Error.retryable`: codes, error classes, or a function of the
+            error. `resend_writes` still applies.
+        resend_writes: When a POST or PATCH with no idempotency key of yours is sent again. With "refused", only if the
+            server certainly did nothing. With "failed", also after a 500 or 502, which can duplicate the write if
+            the server ignores idempotency keys. With "always", also after a timeout or a lost connection.
+        idempotency_header: The header in which a generated idempotency key is sent, or `None` to send no key.
+        poll_timeout: How long to poll a job before raising `WaitTimeout`.
+        poll_url: A function from a `WaitTimeout` to its job's URL, for an API whose response does not give one.
+        budget: Whether to limit the total retries to an origin while it is failing.
+        pacing: Whether concurrent calls slow down together when the server rate-limits them.
+        wait: A tenacity wait strategy, in place of the backoff. A longer wait that the server asks for still applies.
+        stop: A tenacity stop strategy, in place of `attempts`. `deadline` and `max_wait` still apply.
+
+    Raises:
+        UsageError: If a field is invalid. The error is also a `TypeError` or a `ValueError`.
+
+    Example:
+        >>> careful = errhttp.Policy(attempts=3, resend_writes="refused")
+        >>> client = errhttp.Client(policy=careful)
+    """
+
+    attempts: int = 5
+    backoff: float = 0.5
+    max_backoff: float = 8.0
+    max_wait: float | None = 120.0
+    deadline: float | None = 300.0
+    attempt_timeout: float | None = None
+    retry_on: Targets | Callable[[Error], bool] | None = None
+    resend_writes: ResendWrites = "failed"
+    idempotency_header: str | None = "Idempotency-Key"
+    poll_timeout: float | None = 300.0
+    poll_url: Callable[[Error], object] | None = None
+    budget: bool = True
+    pacing: bool = True
+    wait: Callable[[tenacity.RetryCallState], float] | None = None
+    stop: Callable[[tenacity.RetryCallState], bool] | None = None
+
+    def __post_init__(self) -> None:
+        self._check_numbers()
+        for name in ("poll_url", "wait", "stop"):
+            check_function(name, getattr(self, name))
+        for name in ("budget", "pacing"):
+            check_flag(name, getattr(self, name))
+        if self.resend_writes not in RESEND_WRITES:
+            raise bad_value(f"resend_writes must be one of {', '.join(RESEND_WRITES)}, not {self.resend_writes!r}")
+        header = self.idempotency_header
+        if header is not None and not (isinstance(header, str) and is_token(header)):
+            raise bad_value(f"idempotency_header must be a header's name or None, not {header!r}")
+        if self.retry_on is not None and (isinstance(self.retry_on, type) or not callable(self.retry_on)):
+            object.__setattr__(self, "retry_on", checked_targets("retry_on", self.retry_on))
+        # `dataclasses.replace` passes every field, so in that case only the values show what the user chose.
+        changed = frozenset(name for name in FIELDS if getattr(self, name) != getattr(Policy, name))
+        object.__setattr__(self, "_passed", changed if self._passed.issuperset(FIELDS) else changed | self._passed)
+
+    def _check_numbers(self) -> None:
+        if type(self.attempts) is not int:
+            raise bad_type(f"attempts must be an integer, not {self.attempts!r}")
+        if self.attempts < 1:
+            raise bad_value(f"attempts includes the first one, so it must be 1 or more, not {self.attempts}")
+        for name in ("backoff", "max_backoff"):
+            check_seconds(name, getattr(self, name), finite=True)
+        for name in ("max_wait", "deadline", "attempt_timeout", "poll_timeout"):
+            if getattr(self, name) is not None:
+                check_seconds(name, getattr(self, name))
+        if self.attempt_timeout == 0:
+            raise bad_value("attempt_timeout must be more than 0, or None for no bound")
 
     def retrying(self) -> tenacity.Retrying:
-        """A tenacity loop with this policy, which re-raises the last error."""
+        """Return a tenacity loop that follows this policy and re-raises the last error. See `retry` for its rules."""
         return tenacity.Retrying(sleep=clock.sleep, **loop_arguments(self))
 
     def async_retrying(self) -> tenacity.AsyncRetrying:
-        """The same for async code. Make one for each call: concurrent calls cannot share it."""
+        """Return the async form of `retrying`. Make one for each call, because concurrent calls cannot share it."""
         return tenacity.AsyncRetrying(sleep=clock.asleep, **loop_arguments(self))
 
 
 DEFAULT = Policy()
 
 
-def adjusted(policy: Policy | None, fields: Mapping[str, object]) -> Policy:
-    """The policy, or the default one, with these fields changed."""
+def set_fields(policy: Policy) -> dict[str, Any]:
+    """Return the fields that the user chose."""
+    return {name: getattr(policy, name) for name in FIELDS if name in policy._passed}
+
+
+def adjusted(policy: Policy | None, fields: Mapping[str, Any]) -> Policy:
+    """Return the policy, or the default one, with these fields set."""
     if policy is not None and not isinstance(policy, Policy):
         raise bad_type(f"policy must be an errhttp.Policy, not {policy!r}")
+    policy = policy or DEFAULT
+    if not fields:
+        return policy
     if unknown := [name for name in fields if name not in FIELDS]:
         raise bad_type(f"unexpected argument {unknown[0]!r}; a policy's fields are {', '.join(FIELDS)}")
-    return dataclasses.replace(policy or DEFAULT, **cast("PolicyFields", fields)) if fields else policy or DEFAULT
+    result = dataclasses.replace(policy, **fields)
+    object.__setattr__(result, "_passed", policy._passed.union(fields))
+    return result

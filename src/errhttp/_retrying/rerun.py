@@ -1,131 +1,140 @@
-"""The tenacity strategies for running a user's function again, with all that it sends."""
+"""The tenacity strategies for running a user's function again.
+
+Running a function again repeats every request that it made, but its exception describes only the last one. So each call
+that writes or gives up leaves a `CallRecord`, and the strategies check those records too.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import time
+from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import TYPE_CHECKING, Any
 
-import tenacity
 from tenacity import RetryCallState
 
 from .._classifying.exceptions import attach, from_exception
-from .._classifying.writes import Evidence, flag, judge, lone_evidence
+from .._classifying.writes import WriteAttempt, flag, write_behind
 from .._errors.base import Error, notes_of
-from .._errors.codes import WaitTimeout, bad_type
-from .._errors.records import Attempt
+from .._errors.codes import WaitTimeout
+from .._errors.records import Attempt, StopReason
 from .._wire import clock
-from . import journal
-from .settings import PolicySettings, is_wanted, limit
-from .strategies import asked_wait, backoff, jittered, next_wait, stop_reason
+from .arguments import limit
+from .decision import is_retried, limit_reached, next_wait
 
-_USUAL = PolicySettings()
+if TYPE_CHECKING:
+    from .policy import Policy
+
+_REMEMBERED = 16
+
+
+@dataclass(slots=True)
+class CallRecord:
+    """One call that wrote or gave up. It holds no request, so keeping it does not keep a body in memory."""
+
+    writes: list[WriteAttempt]
+    stop_reason: StopReason | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+    noted_at: float | None = None  # by `time.monotonic`, which is the clock that tenacity reads
+
+
+# `retry` collects all the records made inside its function, including those of the tasks that the function starts.
+_collectors: ContextVar[tuple[list[CallRecord], ...]] = ContextVar("errhttp_collectors", default=())
+# A user's own tenacity loop has no collector, so it uses the latest records of its thread or task.
+_latest: ContextVar[tuple[CallRecord, ...]] = ContextVar("errhttp_latest", default=())
+
+
+def note(record: CallRecord) -> None:
+    if record.noted_at is None:
+        _latest.set((*_latest.get()[1 - _REMEMBERED :], record))
+        for collector in _collectors.get():
+            collector.append(record)
+    record.noted_at = time.monotonic()
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[CallRecord]]:
+    records: list[CallRecord] = []
+    token = _collectors.set((*_collectors.get(), records))
+    try:
+        yield records
+    finally:
+        _collectors.reset(token)
 
 
 @dataclass
 class History:
-    """One run of a loop. It is kept on the `RetryCallState`, so that the strategies can be shared."""
+    """One run of a loop. It is stored on the `RetryCallState`, so that loops can share their strategies."""
 
-    started: float
-    calls: Callable[[], list[journal.Entry]]
+    started: float  # by errhttp's clock
+    start_time: float  # the same moment by tenacity's clock
+    records: list[CallRecord] | None  # from `collecting`, if the loop has a collector
     attempts: list[Attempt] = field(default_factory=list)
-    writes: list[Evidence] = field(default_factory=list)  # as the exceptions so far told of them
+    writes: list[WriteAttempt] = field(default_factory=list)  # what the exceptions so far showed
 
 
-def _history(state: RetryCallState, given: History | None = None) -> History:
-    begun = state.start_time
-    own = given or History(clock.now() - (state.seconds_since_start or 0), lambda: journal.since(begun))
-    history: History = vars(state).setdefault("_errhttp", own)
+def _history(state: RetryCallState, records: list[CallRecord] | None = None) -> History:
+    new = History(clock.now() - (state.seconds_since_start or 0), state.start_time, records)
+    history: History = vars(state).setdefault("_errhttp", new)
     return history
 
 
-def _raised(state: RetryCallState) -> BaseException | None:
+def raised_in(state: RetryCallState) -> BaseException | None:
     return state.outcome.exception() if state.outcome is not None else None
 
 
-def may_run_again(exc: BaseException | None, history: History, policy: PolicySettings, repoll: bool) -> bool:
-    """Whether a function that raised this may be called again. What was learnt stays on the exception."""
-    # tenacity catches `BaseException`, cancellation and Ctrl-C included.
-    if not isinstance(exc, Exception):
+def may_run_again(exc: BaseException | None, state: RetryCallState, policy: Policy, *, repoll: bool) -> bool:
+    """Whether a function that raised `exc` may be called again. What this finds out is recorded on the exception."""
+    if not isinstance(exc, Exception):  # tenacity also catches cancellation and Ctrl-C
         return False
     if isinstance(members := getattr(exc, "exceptions", None), tuple):
-        return all(may_run_again(member, history, policy, repoll) for member in members)
-    error, calls = from_exception(exc), history.calls()
-    history.writes.append(lone_evidence(error, policy.idempotency_header))
-    writes = [*history.writes, *(evidence for call in calls for evidence in call.writes)]
+        return all(may_run_again(member, state, policy, repoll=repoll) for member in members)
+    error, history = from_exception(exc), _history(state)
+    records = history.records
+    if records is None:
+        records = [record for record in _latest.get() if (record.noted_at or 0) > history.start_time]
+    history.writes.append(write_behind(error, policy.idempotency_header))
+    writes = [*history.writes, *(write for record in records for write in record.writes)]
     flag(error, *writes)
-    stopped = next((call for call in reversed(calls) if _is_behind(call, error)), None)
+    stopped = next((record for record in reversed(records) if _gave_up(record, error)), None)
     if stopped is not None and error.stop_reason is None:
         error.stop_reason, error.attempts = stopped.stop_reason, stopped.attempts
     if error.may_have_landed or stopped is not None:
         attach(exc, error)
     if error.stop_reason is not None or notes_of(error).is_guess or (isinstance(error, WaitTimeout) and not repoll):
         return False
-    return all(judge(evidence, policy.resend_writes).may_go_again for evidence in writes) and is_wanted(policy, error)
+    return all(write.may_resend(policy.resend_writes) for write in writes) and is_retried(policy, error)
 
 
-def _is_behind(call: journal.Entry, error: Error) -> bool:
-    """Whether a client gave up in a way that a rerun would undo. A 404 that the function dealt with is none."""
-    if call.stop_reason == "not_retryable":
-        return error.status is not None and error.status in [attempt.status for attempt in call.attempts[-1:]]
-    return call.stop_reason is not None
+def _gave_up(record: CallRecord, error: Error) -> bool:
+    """Whether a client's decision to stop applies to this error. A 404 that the function handled itself does not."""
+    if record.stop_reason == "not_retryable":
+        return error.status is not None and error.status in [attempt.status for attempt in record.attempts[-1:]]
+    return record.stop_reason is not None
 
 
-class retry_if_retryable(tenacity.retry_base):
-    """Retry what is retryable, unless that could repeat a write or multiply a client's retries."""
-
-    def __init__(self, *, repoll: bool = False) -> None:
-        self.repoll = repoll
-
-    def __call__(self, retry_state: RetryCallState) -> bool:
-        return may_run_again(_raised(retry_state), _history(retry_state), _USUAL, self.repoll)
-
-
-class wait_retry_after(tenacity.wait.wait_base):
-    """Wait as long as the server asked, with a little jitter; else as `fallback` or the default backoff."""
-
-    def __init__(self, fallback: Callable[[RetryCallState], float] | None = None) -> None:
-        if fallback is not None and not callable(fallback):
-            raise bad_type("wait_retry_after needs parentheses, and its fallback must be a tenacity wait")
-        self.fallback = fallback
-
-    def __call__(self, retry_state: RetryCallState) -> float:
-        exc = _raised(retry_state)
-        asked = asked_wait(from_exception(exc)) if exc is not None else None
-        if asked is not None:
-            return jittered(asked)
-        if self.fallback is not None:
-            return self.fallback(retry_state)
-        return backoff(retry_state.attempt_number, _USUAL.backoff, _USUAL.max_backoff)
-
-
-class LoopArguments(TypedDict):
-    before: Callable[[RetryCallState], None]
-    retry: Callable[[RetryCallState], bool]
-    wait: Callable[[RetryCallState], float]
-    stop: Callable[[RetryCallState], bool]
-    reraise: bool
-
-
-def loop_arguments(policy: PolicySettings, *, repoll: bool = False, history: History | None = None) -> LoopArguments:
-    """The arguments of a tenacity loop that follows a policy."""
+def loop_arguments(policy: Policy, *, repoll: bool = False, records: list[CallRecord] | None = None) -> dict[str, Any]:
+    """Return the arguments of a tenacity loop that follows the policy."""
 
     def before(state: RetryCallState) -> None:
-        _history(state, history)
+        _history(state, records)
 
     def retry(state: RetryCallState) -> bool:
-        return may_run_again(_raised(state), _history(state), policy, repoll)
+        return may_run_again(raised_in(state), state, policy, repoll=repoll)
 
     def wait(state: RetryCallState) -> float:
-        left = limit(policy.deadline) - (clock.now() - _history(state).started)
-        return next_wait(policy, state, from_exception(_raised(state)), left)
+        time_left = limit(policy.deadline) - (clock.now() - _history(state).started)
+        return next_wait(policy, from_exception(raised_in(state)), state.attempt_number, time_left, state)
 
     def stop(state: RetryCallState) -> bool:
-        so_far, error = _history(state), from_exception(_raised(state))
-        reason = stop_reason(policy, state, error, state.attempt_number, clock.now() - so_far.started)
-        so_far.attempts.append(Attempt(error.code, error.status, None if reason else state.upcoming_sleep))
+        history, error = _history(state), from_exception(raised_in(state))
+        elapsed = clock.now() - history.started
+        reason = limit_reached(policy, error, state.attempt_number, elapsed, state.upcoming_sleep, state)
+        history.attempts.append(Attempt(error.code, error.status, None if reason else state.upcoming_sleep))
         if reason is not None:
-            error.attempts, error.stop_reason = so_far.attempts, reason
+            error.attempts, error.stop_reason = history.attempts, reason
         return reason is not None
 
     return {"before": before, "retry": retry, "wait": wait, "stop": stop, "reraise": True}

@@ -12,11 +12,10 @@ import httpx
 
 from .._classifying.exceptions import attach, from_exception
 from .._classifying.marks import mark
-from .._classifying.writes import Evidence, judge
+from .._classifying.writes import WriteAttempt
 from .._errors.base import Error
 from .._errors.codes import BillingWall, WaitTimeout
 from .call import Call
-from .options import options_of
 
 SDK_RETRIES = "x-stainless-retry-count"
 
@@ -29,7 +28,7 @@ _NOTICEABLE_WAIT = 0.5
 @dataclass(frozen=True)
 class _UncertainWrite:
     fingerprint: int
-    writes: list[Evidence]
+    writes: list[WriteAttempt]
     failure: Exception
     sdk_call: FrameType | None  # kept alive, since the next call would reuse its id
 
@@ -55,7 +54,7 @@ def _sdk_call() -> FrameType | None:
 
 
 def _fingerprint(call: Call, request: httpx.Request) -> int:
-    return hash((id(call.client or call.settings), request.method, str(request.url)))
+    return hash((id(call.client or call.client_settings), request.method, str(request.url)))
 
 
 def remember_uncertain(call: Call, request: httpx.Request, failure: Exception) -> None:
@@ -75,8 +74,8 @@ def refuse_duplicate(call: Call, request: httpx.Request) -> None:
     _uncertain.set(None)
     if last.sdk_call is None or last.sdk_call is not _sdk_call():
         return
-    resend_writes = options_of(request).policy_over(call.settings.policy).resend_writes
-    if not all(judge(write, resend_writes).may_go_again for write in last.writes):
+    resend_writes = call.configure(request).policy.resend_writes
+    if not all(write.may_resend(resend_writes) for write in last.writes):
         # None of these SDKs retries the base class, so this ends the loop.
         error = from_exception(last.failure)
         refusal = call.settings.library.RequestError(f"not sent again: {error}", request=request)

@@ -1,134 +1,98 @@
-"""A policy's fields, and the checks on them."""
+"""The settings of a request, and `options`, which adjusts them for one call.
+
+Each field comes from the first of these that sets it: the call's `options`, the client or `mount`, an inner
+`Transport`, and the defaults.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-import math
-import re
-from collections.abc import Callable, Collection, Iterable
-from typing import TypedDict, cast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-import tenacity
+import httpx
 
-from .._classifying.writes import RESEND_WRITES, ResendWrites
+from .._classifying.libraries import Library
+from .._classifying.rules import NO_RULES, Rules
 from .._errors.base import Error
-from .._errors.codes import bad_type, bad_value, resolve
+from .._errors.codes import bad_type
+from .._load.state import LoadState
+from .arguments import Targets, check_function, checked_targets
+from .events import Listener
+from .policy import Policy, PolicyFields, adjusted, set_fields
 
-Targets = Collection[str | type[Error]]
-DEFAULT_DEADLINE = 300.0
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-
-class PolicyFields(TypedDict, total=False):
-    """`Policy`'s fields as keyword arguments, for type checkers."""
-
-    attempts: int
-    backoff: float
-    max_backoff: float
-    max_wait: float | None
-    deadline: float | None
-    attempt_timeout: float | None
-    retry_on: Targets | Callable[[Error], bool] | None
-    resend_writes: ResendWrites
-    idempotency_header: str | None
-    poll_timeout: float | None
-    poll_url: Callable[[Error], object] | None
-    budget: bool
-    pacing: bool
-    wait: Callable[[tenacity.RetryCallState], float] | None
-    stop: Callable[[tenacity.RetryCallState], bool] | None
+OPTIONS = "errhttp_options"
 
 
-FIELDS = tuple(PolicyFields.__annotations__)
+@dataclass(frozen=True)
+class Options:
+    policy: Policy | None = None
+    fields: Mapping[str, object] = field(default_factory=dict)
+    allow: Targets = ()
+    check_write: Callable[[Error], object] | None = None
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class PolicySettings:
-    """The data of a `Policy`, which is all that the strategies need."""
-
-    attempts: int = 5
-    backoff: float = 0.5
-    max_backoff: float = 8.0
-    max_wait: float | None = 120.0
-    deadline: float | None = DEFAULT_DEADLINE
-    attempt_timeout: float | None = None
-    retry_on: Targets | Callable[[Error], bool] | None = None
-    resend_writes: ResendWrites = "failed"
-    idempotency_header: str | None = "Idempotency-Key"
-    poll_timeout: float | None = 300.0
-    poll_url: Callable[[Error], object] | None = None
-    budget: bool = True
-    pacing: bool = True
-    wait: Callable[[tenacity.RetryCallState], float] | None = None
-    stop: Callable[[tenacity.RetryCallState], bool] | None = None
-
-    def __post_init__(self) -> None:
-        if type(self.attempts) is not int:
-            raise bad_type(f"attempts must be an integer, not {self.attempts!r}")
-        if self.attempts < 1:
-            raise bad_value(f"attempts includes the first one, so it must be 1 or more, not {self.attempts}")
-        self._check_times()
-        for name in ("poll_url", "wait", "stop"):
-            check_function(name, getattr(self, name))
-        for name in ("budget", "pacing"):
-            if not isinstance(getattr(self, name), bool):
-                raise bad_type(f"{name} must be True or False, not {getattr(self, name)!r}")
-        if self.resend_writes not in RESEND_WRITES:
-            raise bad_value(f"resend_writes must be one of {', '.join(RESEND_WRITES)}, not {self.resend_writes!r}")
-        header = self.idempotency_header
-        if header is not None and not (isinstance(header, str) and is_token(header)):
-            raise bad_value(f"idempotency_header must be a header's name or None, not {header!r}")
-        if self.retry_on is not None and (isinstance(self.retry_on, type) or not callable(self.retry_on)):
-            object.__setattr__(self, "retry_on", checked_targets("retry_on", self.retry_on))
-
-    def _check_times(self) -> None:
-        for name in ("backoff", "max_backoff"):
-            check_seconds(name, getattr(self, name), finite=True)
-        for name in ("max_wait", "deadline", "attempt_timeout", "poll_timeout"):
-            if getattr(self, name) is not None:
-                check_seconds(name, getattr(self, name))
-        if self.attempt_timeout == 0:
-            raise bad_value("attempt_timeout must be more than 0, or None for no bound")
+_NO_OPTIONS = Options()
 
 
-def is_wanted(policy: PolicySettings, error: Error) -> bool:
-    """Whether the policy retries this kind of error."""
-    if policy.retry_on is None:
-        return error.retryable
-    if callable(policy.retry_on):
-        return bool(policy.retry_on(error))
-    is_vetoed = type(error).retryable and not error.retryable
-    return matches(error, policy.retry_on) and not is_vetoed
+def options(
+    *,
+    policy: Policy | None = None,
+    allow: Targets | str | type[Error] = (),
+    check_write: Callable[[Error], object] | None = None,
+    **fields: Unpack[PolicyFields],
+) -> dict[str, Any]:
+    """Return settings for one call, to pass as its `extensions=`.
+
+    Args:
+        policy: Replaces the client's policy.
+        allow: Codes or error classes for which the response is returned instead of raised.
+        check_write: Called with the error when it is unknown whether a write landed. It returns a response if the
+            write landed, which becomes the call's result, or `None` to have the write sent again.
+        **fields: Any fields of `Policy`. The other fields keep the client's values.
+
+    Example:
+        >>> client = errhttp.Client(base_url="https://api.example.com")
+        >>> client.get("/users/9", extensions=errhttp.options(allow="not_found", attempts=1)).status_code
+        404
+    """
+    adjusted(policy, fields)
+    check_function("check_write", check_write)
+    return {OPTIONS: Options(policy, fields, checked_targets("allow", allow), check_write)}
 
 
-def limit(seconds: float | None) -> float:
-    return math.inf if seconds is None else seconds
+def options_of(request: httpx.Request) -> Options:
+    found = request.extensions.get(OPTIONS, _NO_OPTIONS)
+    if not isinstance(found, Options):
+        raise bad_type(f"the {OPTIONS!r} extension must come from errhttp.options()")
+    return found
 
 
-def is_token(name: str) -> bool:
-    """Whether HTTP allows this as a method or as a header's name."""
-    return name.isascii() and (name.replace("-", "").isalnum() or bool(re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name)))
+@dataclass(frozen=True, eq=False)
+class Settings:
+    library: Library
+    policy: Policy
+    rules: Rules
+    on_event: Listener | None
+    load: LoadState
+    options: Options = _NO_OPTIONS
 
+    def with_options(self, options: Options) -> Settings:
+        if options is _NO_OPTIONS:
+            return self
+        policy = adjusted(options.policy or self.policy, options.fields)
+        return dataclasses.replace(self, policy=policy, options=options)
 
-def check_seconds(name: str, value: object, *, finite: bool = False) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise bad_type(f"{name} must be a number of seconds, not {value!r}")
-    if not value >= 0 or (finite and value == float("inf")):
-        raise bad_value(f"{name} must be {'finite and ' * finite}0 or more, not {value!r}")
-
-
-def check_function(name: str, value: object) -> None:
-    if value is not None and not callable(value):
-        raise bad_type(f"{name} must be callable, not {value!r}")
-
-
-def checked_targets(name: str, targets: object) -> frozenset[str | type[Error]]:
-    """A set of codes and classes, from one or from many."""
-    many = list(targets) if isinstance(targets, Iterable) and not isinstance(targets, str) else [targets]
-    for target in many:
-        resolve(target, name)
-    return frozenset(cast("list[str | type[Error]]", many))
-
-
-def matches(error: Error, targets: Targets) -> bool:
-    """A code matches itself alone, and a class its subclasses too."""
-    return any(error.code == one if isinstance(one, str) else isinstance(error, one) for one in targets)
+    def over(self, inner: Settings) -> Settings:
+        """Fill in whatever these settings leave unset from those of an inner `Transport`."""
+        return dataclasses.replace(
+            self,
+            policy=adjusted(inner.policy, set_fields(self.policy)),
+            rules=inner.rules if self.rules is NO_RULES else self.rules,
+            on_event=self.on_event or inner.on_event,
+            load=self.load if self.load.store.is_shared else inner.load,
+        )

@@ -1,4 +1,4 @@
-"""Stay with a success that the caller streams: retry one that opens with an error, resume a download, tag a cut."""
+"""Watch a 2xx response that the caller streams: retry it if it opens with an error, and resume it if it is cut."""
 
 from __future__ import annotations
 
@@ -7,37 +7,37 @@ import httpx
 from .._classifying.exceptions import STREAM_ERROR, attach
 from .._classifying.failures import from_failure
 from .._classifying.marks import mark_accepted
-from .._classifying.writes import READS, Evidence, evidence_in, judge
+from .._classifying.writes import WriteAttempt, result_of
 from .._errors.base import Error
 from .._errors.records import Attempt
 from .._reading.events import Framing
 from .._wire import clock
 from .._wire.body import PulledStream, body_of, is_unread
-from .._wire.download import download_in
 from .._wire.library import Decoder, as_unread, drop_coding, set_stream, stream_class
-from .attempt import Outcome
 from .call import ATTEMPTS
+from .decision import Outcome
+from .downloads import download_in
 from .event_streams import InspectedEvents, Opening, event_framing
 from .exchange import Exchange
 from .sdks import SDK_RETRIES, remember_uncertain
 
-_PATIENCE = 1.0  # the seconds for which keep-alives are held back, where they can be handed on without harm
+_HOLD_KEEP_ALIVES = 1.0  # the seconds for which keep-alives are held back while waiting for the first event
 
 
-def follow(exchange: Exchange, response: httpx.Response) -> httpx.Response:
-    """Give a success the stream that looks after it."""
-    call, library = exchange.call, exchange.call.settings.library
+def watch_stream(exchange: Exchange, response: httpx.Response) -> httpx.Response:
+    """Wrap a 2xx stream so that it can be retried or resumed. A response that was already read needs no wrapper."""
+    call = exchange.call
     inspects = call.raises and call.settings.rules.inspect_streams
-    is_opened = call.streams is False or not is_unread(response)  # then the attempt has seen its first event
-    if is_opened and not (inspects and event_framing(response)):
+    was_read = call.streams is False or not is_unread(response)  # if so, the attempt has checked its first event
+    if was_read and not (inspects and event_framing(response)):
         return response
     framing = event_framing(response)
     response = as_unread(response)
-    followed = stream_class(FollowedStream, library)(exchange, response, is_inspected=inspects)
-    set_stream(response, followed)
+    stream = stream_class(WatchedStream, call.settings.library)(exchange, response, is_inspected=inspects)
+    set_stream(response, stream)
     if framing is not None:
-        followed.watch_events(framing, is_opened=is_opened)
-    if SDK_RETRIES in exchange.request.headers and not followed.may_go_again:
+        stream.watch_events(framing, was_read=was_read)
+    if not stream.may_resend and SDK_RETRIES in exchange.request.headers:
         mark_accepted(response.headers)
     return response
 
@@ -46,35 +46,36 @@ def _note_opening(request: httpx.Request, error: Error | None) -> None:
     request.extensions = {**request.extensions, STREAM_ERROR: error}
 
 
-class FollowedStream(PulledStream):
+class WatchedStream(PulledStream):
+    """The body of a streamed success. When it fails, it goes back to the `Exchange` for another attempt."""
+
     def __init__(self, exchange: Exchange, response: httpx.Response, *, is_inspected: bool) -> None:
         self._exchange, self._call, self._response = exchange, exchange.call, response
         self._is_inspected = is_inspected
-        self._resumer = exchange.sender.resumer
         self._body = body_of(self._call.io, response)
-        self._size = 0
+        self._size = 0  # the bytes handed on since the body began, or was last cut
         self._opening: Opening | None = None
-        self._decoder: Decoder | None = None
+        self._decoder: Decoder | None = None  # only an event stream has one
 
-    def watch_events(self, framing: Framing, *, is_opened: bool) -> None:
+    def watch_events(self, framing: Framing, *, was_read: bool) -> None:
         call, response = self._call, self._response
-        self._opening = None if is_opened else Opening(call, response, framing)
+        self._opening = None if was_read else Opening(call, response, framing)
         self._decoder = Decoder(response)
         _note_opening(response.request, response.extensions.get(STREAM_ERROR))
         if self._is_inspected:
             inspected = stream_class(InspectedEvents, call.settings.library)
-            set_stream(response, inspected(call, response, self, self._decoder, framing, self._fail_at))
+            set_stream(response, inspected(call, response, self, self._decoder, framing, self._fail_at_event))
             drop_coding(response)
         else:
             self._decoder.install(response)
 
     @property
-    def may_go_again(self) -> bool:
-        return all(judge(write, self._exchange.policy.resend_writes).may_go_again for write in self._call.writes)
+    def may_resend(self) -> bool:
+        return all(write.may_resend(self._call.settings.policy.resend_writes) for write in self._call.writes)
 
     async def pull(self) -> bytes | None:
         if self._opening is not None and not self._body.taken:
-            await self._look(self._opening)
+            await self._read_opening(self._opening)
         while True:
             try:
                 chunk = await self._body.pull()
@@ -82,50 +83,54 @@ class FollowedStream(PulledStream):
                 await self._resume(exc)
             else:
                 self._size += len(chunk or b"")
-                self._resumer.advance(len(chunk or b""))
                 return chunk
 
-    async def _look(self, opening: Opening) -> None:
-        """Read ahead to the first event. While only keep-alives come, pause now and then to hand them on."""
-        pause_at = clock.now() + _PATIENCE
+    async def _read_opening(self, opening: Opening) -> None:
+        """Read ahead to the first event. If only keep-alives arrive, return now and then to hand them on."""
+        pause_at = clock.now() + _HOLD_KEEP_ALIVES
         while not opening.is_settled:
             opening.feed(await self._body.take_one())
             if not opening.is_settled and opening.is_between_events and self._body.taken and clock.now() > pause_at:
                 return
         self._opening = None
         if opening.error is not None:
-            await self._reopen(opening.error)
+            await self._retry(opening.error)
 
-    async def _reopen(self, error: Error) -> None:
-        """Go on with a new stream. If there is none to be had, the event passes through."""
+    async def _retry(self, error: Error) -> None:
+        """Switch to a new stream. If the retries do not produce one, the caller reads the error event."""
         call, exchange, response = self._call, self._exchange, self._response
-        write = self._judge_again(evidence_in(error, is_repeatable=exchange.sender.outgoing.is_repeatable))
-        exchange.sender.outgoing.skip(response)
-        exchange.sender.is_reading = True
-        outcome = await exchange.finish(Outcome(None, error, write, is_event=True, stream=self._body))
+        write = None
+        if exchange.outgoing.is_write:  # the status said that the write was accepted, but the event says otherwise
+            write = call.writes[-1] = WriteAttempt(result_of(error), exchange.outgoing.is_repeatable)
+        exchange.outgoing.keep_cookies(response)
+        exchange.is_reading = True
+        outcome = await exchange.run(Outcome(None, error, write, is_event=True, stream=self._body))
         new, last = outcome.response, outcome.error
         if new is not None and new.is_success and (last is None or outcome.is_event):
-            self._adopt(as_unread(new))
+            self._switch_to(as_unread(new))
         elif new is not None:
             await call.io.close(new)
-            last = last or error  # a redirect, which it is too late to follow
+            last = last or error  # the new response is a redirect, and it is too late to follow it
             call.flag(last)
         response.extensions[ATTEMPTS] = len(call.retried) + 1
         if last is not None:
             response.extensions[STREAM_ERROR] = last
             _note_opening(response.request, last)
-            is_news = last is not error and not outcome.is_event and (last.may_have_landed or not last.retryable)
-            if call.raises and is_news:  # the event would hide it
-                raise await self._raised(last)
+            # The caller would only see the first event, which says nothing of a later and more serious error.
+            is_more_serious = (
+                last is not error and not outcome.is_event and (last.may_have_landed or not last.retryable)
+            )
+            if call.raises and is_more_serious:
+                raise await self._give_up(last)
             await call.give_up(exchange.request, last)
 
-    def _adopt(self, new: httpx.Response) -> None:
-        """Make the caller's response the new one."""
+    def _switch_to(self, new: httpx.Response) -> None:
+        """Give the caller's response object the status, headers and body of the new response."""
         response = self._response
         assert self._decoder is not None
         self._body = body_of(self._call.io, new)
         self._decoder.switch_to(new)
-        self._exchange.sender.outgoing.skip(new)
+        self._exchange.outgoing.keep_cookies(new)
         response.status_code = new.status_code
         response.headers.clear()
         response.headers.update(new.headers)
@@ -134,47 +139,42 @@ class FollowedStream(PulledStream):
             drop_coding(response)
 
     async def _resume(self, exc: Exception) -> None:
-        """Go on from where the body was cut, or raise."""
-        call, error = self._call, from_failure(exc, self._exchange.request, "sent")
+        """Continue a download from where it was cut, or raise."""
+        call, exchange = self._call, self._exchange
+        error = from_failure(exc, exchange.request, "sent")
         assert error is not None
-        if self._decoder is None and not self._resumer.has_begun:  # an event stream has no ranges to go on with
-            self._resumer.download = download_in(self._response.request, self._response)
-            self._resumer.advance(self._size)
-        self._resumer.has_begun = True
-        if self._resumer.download is None:
+        if self._decoder is None and not exchange.state.is_delivered:  # an event stream cannot be resumed by range
+            exchange.download = download_in(self._response)
+        exchange.state.is_delivered = True
+        if exchange.download is None:
             error.attempts = [*call.retried, Attempt(error.code, None, None)]
-            raise await self._raised(error)
-        outcome = await self._exchange.finish(Outcome(None, error))
+            raise await self._give_up(error)
+        exchange.download.advance(self._size)
+        self._size = 0
+        outcome = await exchange.run(Outcome(None, error))
         if outcome.error is not None or outcome.response is None:
             await call.io.close(outcome.response)
             last = outcome.error or error
-            raise await self._raised(last, exc if last.response is not None else None)
+            raise await self._give_up(last, exc if last.response is not None else None)
         self._body = body_of(call.io, outcome.response)
         self._response.extensions[ATTEMPTS] = len(call.retried) + 1
 
-    async def _fail_at(self, error: Error, has_begun: bool) -> Exception:
-        """What to raise for an error event. The one that the stream opened with has been dealt with."""
+    async def _fail_at_event(self, error: Error, has_begun: bool) -> Exception:
+        """Return what to raise for an error event. If it is the first event, `_retry` has already given up."""
         known: Error | None = self._response.extensions.get(STREAM_ERROR)
         if known is not None and not has_begun:
             return known
         error.attempts = [*self._call.retried, Attempt(error.code, error.status, None)]
-        return await self._raised(error)
+        return await self._give_up(error)
 
-    def _judge_again(self, evidence: Evidence) -> Evidence | None:
-        """The head said that the write was accepted, and the first event says otherwise."""
-        if self._exchange.request.method in READS:
-            return None
-        self._call.writes[-1] = evidence
-        return evidence
-
-    async def _raised(self, error: Error, cut: Exception | None = None) -> Exception:
-        """A client of ours raises the error, and any other the library's exception, as it would have."""
+    async def _give_up(self, error: Error, cut: Exception | None = None) -> Exception:
+        """Return what to raise: the error under errhttp's own clients, and httpx's exception under any other."""
         call = self._call
         call.flag(error)
         raised = error if call.raises else cut or error.__cause__
         assert isinstance(raised, Exception)
         attach(raised, error)
-        if not self.may_go_again:
+        if not self.may_resend:
             error.stop_reason = error.stop_reason or "may_have_landed"
             remember_uncertain(call, self._exchange.request, raised)
         await call.give_up(self._exchange.request, error)

@@ -22,10 +22,10 @@ class RenewableAuth:
     """
 
     def __init__(
-        self, io: IO, auth: httpx.Auth, send_aside: Callable[[httpx.Request], Awaitable[httpx.Response]]
+        self, io: IO, auth: httpx.Auth, send_auth_request: Callable[[httpx.Request], Awaitable[httpx.Response]]
     ) -> None:
-        self.is_aside = False  # true while the flow sends a request of its own, such as a token request
-        self._io, self._auth, self._send_auth_request = io, auth, send_aside
+        self.is_auth_request = False  # true while the flow sends a request of its own, such as a token request
+        self._io, self._auth, self._send_auth_request = io, auth, send_auth_request
         self._flow: AuthFlow | None = None
         self._target: httpx.Request | None = None  # the request given to the flow, which may modify it
         self._unsigned: httpx.Request | None = None
@@ -56,15 +56,15 @@ class RenewableAuth:
         finally:
             await self._stop()
 
-    def note_hop(self, request: httpx.Request) -> None:
+    def note_origin(self, request: httpx.Request) -> None:
         """Record a redirect to another origin, after which requests must not be signed."""
-        if self._signed is not None and not self.is_aside:
+        if self._signed is not None and not self.is_auth_request:
             self._has_changed_origin |= origin_of(request.url) != origin_of(self._signed.url)
 
     async def renew(self, request: httpx.Request) -> None:
         """Sign `request` again, in place, keeping the changes made by hooks and by later steps of the flow."""
         unsigned, signed = self._unsigned, self._signed
-        if unsigned is None or signed is None or self.is_aside or self._has_changed_origin:
+        if unsigned is None or signed is None or self.is_auth_request or self._has_changed_origin:
             return
         names = {*signed.headers, *unsigned.headers}
         auth_headers = {name for name in names if signed.headers.get(name) != unsigned.headers.get(name)}
@@ -72,7 +72,7 @@ class RenewableAuth:
         await self._io.close(self._flow)
         try:
             step = await self._start(bare)
-            while step is not None and self.is_aside:
+            while step is not None and self.is_auth_request:
                 step = await self._advance(await self._send_auth_request(step))
         finally:
             if not self._is_running:  # a stream is being retried after the call has returned
@@ -92,9 +92,9 @@ class RenewableAuth:
     async def _advance(self, response: httpx.Response | None) -> httpx.Request | None:
         step = None if self._flow is None else await self._io.next_step(self._flow, response)
         if step is not None and self._unsigned is not None:
-            self.is_aside = step is not self._target and _endpoint(step) != _endpoint(self._unsigned)
+            self.is_auth_request = step is not self._target and _endpoint(step) != _endpoint(self._unsigned)
             self._signed_at, self._has_changed_origin = clock.now(), False
-            if self._signed is None and not self.is_aside:
+            if self._signed is None and not self.is_auth_request:
                 self._signed = copy_of(step)
         return step
 

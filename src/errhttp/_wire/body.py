@@ -123,6 +123,12 @@ class ResponseBody(PulledStream):
         while self._is_open and self._size <= size and clock.now() <= give_up_at:
             await self.take_one(timer)
 
+    def pop_failure(self) -> Exception:
+        """Return `failure` and forget it, for a caller that deals with the failure itself."""
+        failure, self.failure = self.failure, None
+        assert failure is not None
+        return failure
+
     async def pull(self) -> bytes | None:
         if self.taken or await self.take_one() is not None:
             return self.taken.popleft()
@@ -170,7 +176,7 @@ def _decoded(response: httpx.Response, body: ResponseBody) -> bytes:
     return decompress(bytes(raw), response.headers.get("content-encoding", ""))
 
 
-def at_hand(response: httpx.Response) -> bytes:
+def buffered_body(response: httpx.Response) -> bytes:
     """Return as much of the decoded body as is available without I/O."""
     if isinstance(response.stream, ResponseBody) and is_unread(response):
         return _decoded(response, response.stream)
@@ -181,10 +187,10 @@ async def peek(io: IO, response: httpx.Response, timer: AttemptTimer | None = No
     """Return the start of the decoded body without consuming it, or the whole body if it was already read."""
     if is_unread(response):
         await body_of(io, response).take(timer, LIMIT, _PEEK_SECONDS)
-    return at_hand(response)
+    return buffered_body(response)
 
 
-async def settle(io: IO, response: httpx.Response) -> None:
+async def release_connection(io: IO, response: httpx.Response) -> None:
     """Release the response's connection, and keep a size-limited body that can be read without errors."""
     if not is_unread(response):
         return
@@ -203,6 +209,6 @@ async def settle(io: IO, response: httpx.Response) -> None:
 
 async def read_bounded(io: IO, response: httpx.Response) -> None:
     """Close an error response, and make the start of its body available as `.content`."""
-    await settle(io, response)
+    await release_connection(io, response)
     if is_unread(response):
         await io.read(response)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import inspect
 import operator
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import httpx
@@ -21,6 +21,7 @@ from .._errors.codes import UsageError
 
 _POOL_PACKAGES = ("httpcore", "httpcore2")
 _PACKAGES = ("httpx", "httpx2", *_POOL_PACKAGES)
+_SEND_METHODS = ("handle_request", "handle_async_request")
 
 
 def unsupported(library: Library, what: str) -> Error:
@@ -52,6 +53,20 @@ def auth_for(client: httpx.Client | httpx.AsyncClient, request: httpx.Request, a
     return cast("httpx.Auth", require(client, "_build_request_auth")(request, auth))
 
 
+def came_from_transport(response: httpx.Response) -> bool:
+    """Whether httpx got this response from a transport, as opposed to a mock of `send` having returned it."""
+    return type(response.stream).__module__ in ("httpx._client", "httpx2._client")
+
+
+def unbind_stream(response: httpx.Response) -> None:
+    """Break the reference cycle between a closed response and httpx's wrapper of its stream.
+
+    The cycle would keep the response, its request and both bodies in memory until the garbage collector runs.
+    """
+    if response.is_closed and getattr(response.stream, "_response", None) is response:
+        response.stream = library_of(response).ByteStream(b"")
+
+
 def new_decoder(response: httpx.Response) -> Any:
     """Create the library's decoder for the response's Content-Encoding, without changing the response."""
     library = library_of(response)
@@ -81,20 +96,26 @@ def body_sources(stream: object) -> list[Any]:
     return [stream]
 
 
-def pools_in(transport: object, method: str, depth: int = 6) -> Iterator[Any]:
-    """Find the httpcore pools in a transport, looking through at most `depth` wrappers.
+def find_in(
+    transport: object, is_wanted: Callable[[object], bool], methods: tuple[str, ...] = _SEND_METHODS, depth: int = 6
+) -> Iterator[Any]:
+    """Search a transport and what it wraps, through at most `depth` wrappers.
 
     httpx's transport keeps its pool in an attribute, and a wrapper keeps the inner transport in one. So the search
-    follows every attribute whose value has `method`, which is `handle_request` or `handle_async_request`.
+    follows every attribute whose value has one of the `methods`.
     """
-    cls, attributes = type(transport), getattr(transport, "__dict__", {})
-    is_httpcore_pool = _package_of(cls) in _POOL_PACKAGES and hasattr(cls, "connections")
-    if is_httpcore_pool or ("_max_connections" in attributes and "_http2" in attributes):
+    if is_wanted(transport):
         yield transport
     elif depth:
-        for inner in attributes.values():
-            if hasattr(type(inner), method):
-                yield from pools_in(inner, method, depth - 1)
+        for inner in getattr(transport, "__dict__", {}).values():
+            if any(hasattr(type(inner), method) for method in methods):
+                yield from find_in(inner, is_wanted, methods, depth - 1)
+
+
+def is_pool(value: object) -> bool:
+    cls, attributes = type(value), getattr(value, "__dict__", {})
+    is_httpcore_pool = _package_of(cls) in _POOL_PACKAGES and hasattr(cls, "connections")
+    return is_httpcore_pool or ("_max_connections" in attributes and "_http2" in attributes)
 
 
 def pool_settings(pool: object) -> tuple[int, bool]:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler
 from socketserver import TCPServer
 
-from .._clients.bound import Client
+from .._clients.client import Client
 from .._errors.codes import NetworkError, UsageLimitReached
 from .._retrying.events import Event, describe
 from ._stdio import write

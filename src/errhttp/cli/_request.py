@@ -11,10 +11,10 @@ from typing import BinaryIO
 
 import httpx
 
-from .._clients.bound import Client
+from .._clients.client import Client
 from .._errors.codes import UsageError
 from .._errors.secrets import is_credential
-from .._retrying.settings import is_token
+from .._retrying.arguments import is_token
 from .._wire.library import origin_of
 from ._stdio import open_input, progress
 

@@ -14,7 +14,7 @@ from .._classifying.rules import NO_RULES
 from .._contracts.write import WRITERS, Contract, envelope, render, status_for
 from .._errors.base import Error, build
 from .._errors.codes import bad_value, resolve
-from .._retrying.settings import check_seconds
+from .._retrying.arguments import check_seconds
 
 
 class _Sample(NamedTuple):

@@ -8,7 +8,9 @@ from email.utils import mktime_tz, parsedate_tz
 
 import httpx
 
-from .library import declared_length
+from .._wire.body import ResponseBody, body_of, is_unread
+from .._wire.io import IO
+from .._wire.library import declared_length
 
 _CONTENT_RANGE = re.compile(r"bytes (\d{1,19})-(\d{1,19})/(\d{1,19})", re.ASCII | re.IGNORECASE)
 
@@ -23,6 +25,7 @@ class Download:
     offset: int  # the offset of the next byte that is needed
     last: int | None  # the offset of the last byte that is needed, if known
     total: int | None
+    has_progressed: bool = False  # new bytes have arrived since the retry loop last checked
 
     @property
     def headers(self) -> dict[str, str]:
@@ -30,7 +33,29 @@ class Download:
         is_to_the_end = self.last is None or self.last + 1 == self.total
         return {"Range": f"bytes={self.offset}-{'' if is_to_the_end else self.last}", "If-Range": self.validator}
 
-    def accept(self, response: httpx.Response) -> int | None:
+    def advance(self, size: int) -> None:
+        self.offset += size
+        self.has_progressed |= size > 0
+
+    def continues_in(self, io: IO, response: httpx.Response) -> bool:
+        """Check the answer to a request for the rest. An ordinary error says nothing about the file, so it passes."""
+        if response.status_code >= 400 and response.status_code not in (412, 416):
+            return True
+        expected = self._accept(response)
+        if expected is None or not is_unread(response):
+            return False
+        body_of(io, response).expected = expected
+        return True
+
+    def append(self, io: IO, body: ResponseBody) -> None:
+        """Add what was read of a response's body to the body of `head`."""
+        self.advance(sum(map(len, body.taken)))
+        whole = body_of(io, self.head)
+        if whole is not body:
+            whole.taken += body.taken
+            whole.is_whole = body.is_whole
+
+    def _accept(self, response: httpx.Response) -> int | None:
         """If this response continues the download at `offset`, return the number of bytes still needed."""
         span = _span(response)
         if span is None or _coding(response) != self.coding:
@@ -45,9 +70,9 @@ class Download:
         return wanted + 1 - first
 
 
-def download_in(request: httpx.Request, response: httpx.Response) -> Download | None:
+def download_in(response: httpx.Response) -> Download | None:
     """Return a `Download` for this response, or `None` if it could not be resumed."""
-    validator = _strong_validator(response.headers) if request.method == "GET" else None
+    validator = _strong_validator(response.headers) if response.request.method == "GET" else None
     if validator is None:
         return None
     coding = _coding(response)

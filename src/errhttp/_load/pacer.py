@@ -32,12 +32,12 @@ def endpoint_of(request: httpx.Request) -> str:
     return "/".join("*" if any(map(str.isdigit, part)) else part for part in request.url.path.split("/"))
 
 
-Turn = Literal["go", "deadline", "hopeless"]
+QueueResult = Literal["go", "deadline", "stalled"]
 
 _random = random.SystemRandom()
 
 
-class Membership:
+class Pacer:
     def __init__(self, load: LoadState, io: IO, request: httpx.Request) -> None:
         self._load, self._io, self._request = load, io, request
         self._queue: PacedQueue | None = None
@@ -63,16 +63,16 @@ class Membership:
             return False
         return queue.record.value.is_paced or pacing.delay(queue.record.value, queue.record.now()) > 0
 
-    async def catch_up(self) -> None:
+    async def refresh(self) -> None:
         """Fetch the pacing state that other processes have stored while this call slept."""
         if self._queue is not None:
             await self._load.store.ask(self._io, self._queue.record, lambda pace, now: (pace, None))
 
-    async def wait_turn(self, deadline: float, tries: int, patience: float, *, is_nested: bool) -> Turn:
+    async def wait_in_queue(self, deadline: float, tries: int, timeout: float, *, is_nested: bool) -> QueueResult:
         """Wait until this call may be sent.
 
-        The call stays at the front of the queue until `step_aside`, so that paced calls cannot accumulate in the
-        admission queue and then leave together. The result is "hopeless" if every call has been refused for `patience`
+        The call stays at the front of the queue until `leave_front`, so that paced calls cannot accumulate in the
+        admission queue and then leave together. The result is "stalled" if every call has been refused for `timeout`
         seconds, and also for `tries` times the longest wait that the server asked for.
         """
         queue, store = self._queue, self._load.store
@@ -82,7 +82,7 @@ class Membership:
         self._permit = Permit(rank=(self._refused_at is None,))
         if not await gate.enter(self._io, self._permit, deadline):
             return "deadline"
-        while not self._should_give_up(queue, max(patience, tries * queue.record.value.longest_wait)):
+        while not self._should_give_up(queue, max(timeout, tries * queue.record.value.longest_wait)):
             left = await store.ask(self._io, queue.record, pacing.take_turn)
             if not left:
                 self._round = queue.record.value.round
@@ -92,10 +92,10 @@ class Membership:
             queue.needed_at = clock.now() + left
             # Add jitter when processes compete, so that the one closest to Redis does not always win.
             await self._io.sleep(left + store.is_shared * _random.uniform(0, 0.1 / queue.record.value.rate))
-        return "hopeless"
+        return "stalled"
 
     @property
-    def silence(self) -> float:
+    def refused_for(self) -> float:
         """The seconds for which the queue has had only refusals, counted from when this call joined at the earliest."""
         if self._queue is None:
             return 0
@@ -103,14 +103,14 @@ class Membership:
         return record.value.refused_at - max(record.value.accepted_at, self._joined_at + record.ahead)
 
     def _should_give_up(self, queue: PacedQueue, give_up_after: float) -> bool:
-        if self.silence < give_up_after:
+        if self.refused_for < give_up_after:
             return False
         # A success can take much longer than a refusal, so keep waiting while a slow request is still in flight.
         host, before = self._request.url.raw_host, clock.now() - 2 * pacing.MIN_RETRY_AFTER
         slow = (one for one, at in self._load.in_flight.copy().items() if at < before and one.url.raw_host == host)
         return not any(endpoint_of(one) in queue.endpoints for one in slow)
 
-    def step_aside(self) -> None:
+    def leave_front(self) -> None:
         if self._permit is not None:
             self._permit.release()
 

@@ -1,0 +1,71 @@
+"""Validate the arguments that configure retries, and record which of them the user passed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Iterable
+from typing import TypeVar, cast
+
+from .._errors.base import Error
+from .._errors.codes import bad_type, bad_value, resolve
+
+T = TypeVar("T", bound="RecordsArguments")
+
+Targets = Collection[str | type[Error]]
+
+
+class RecordsArguments:
+    """A base for a dataclass that must tell an argument that was passed from a default with the same value."""
+
+    _passed: frozenset[str]
+
+    def __new__(cls: type[T], *args: object, **kwargs: object) -> T:
+        instance = super().__new__(cls)
+        object.__setattr__(instance, "_passed", frozenset(kwargs))
+        return instance
+
+
+def is_set(policy: RecordsArguments, name: str) -> bool:
+    """Whether the user chose this field of the policy."""
+    return name in policy._passed
+
+
+def limit(seconds: float | None) -> float:
+    """Convert a limit in which `None` means "no limit" to a number."""
+    return math.inf if seconds is None else seconds
+
+
+def is_token(name: str) -> bool:
+    """Whether HTTP allows this as a method or as a header name."""
+    return bool(re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name, re.ASCII))
+
+
+def check_seconds(name: str, value: object, *, finite: bool = False) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise bad_type(f"{name} must be a number of seconds, not {value!r}")
+    if not value >= 0 or (finite and value == math.inf):
+        raise bad_value(f"{name} must be {'finite and ' * finite}0 or more, not {value!r}")
+
+
+def check_function(name: str, value: object) -> None:
+    if value is not None and not callable(value):
+        raise bad_type(f"{name} must be callable, not {value!r}")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise bad_type(f"{name} must be True or False, not {value!r}")
+
+
+def checked_targets(name: str, targets: object) -> frozenset[str | type[Error]]:
+    """Return a set of codes and error classes, given either one of them or several."""
+    many = list(targets) if isinstance(targets, Iterable) and not isinstance(targets, str) else [targets]
+    for target in many:
+        resolve(target, name)
+    return frozenset(cast("list[str | type[Error]]", many))
+
+
+def matches(error: Error, targets: Targets) -> bool:
+    """A code matches only itself. A class also matches its subclasses."""
+    return any(error.code == one if isinstance(one, str) else isinstance(error, one) for one in targets)
