@@ -148,7 +148,7 @@ def in_children(count, function, *args):
 
 @forks
 def test_updates_are_atomic_across_threads_and_processes(redis_server, db):
-    store = shared.store_for(redis_server.url)
+    store = redis_store.store_for(redis_server.url)
 
     def in_threads():
         with concurrent.futures.ThreadPoolExecutor(3) as pool:

@@ -39,7 +39,6 @@ Body = bytes | str | Mapping[str, Any] | list[Any] | None
 
 _log = logging.getLogger("errhttp")
 
-ERROR = "errhttp"  # The response extension in which a client stores the error.
 
 _ATTRIBUTE_KEYS = frozenset(("retryable", "suggestions", "error_kind", "request_id", "retry_after"))
 # A code or message from these keys is a guess, so it also stays in `details`.

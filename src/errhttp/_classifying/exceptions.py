@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import errno
 import re
 from typing import TYPE_CHECKING, cast
@@ -10,7 +9,8 @@ from typing import TYPE_CHECKING, cast
 from .._errors.base import Error, notes_of
 from .._errors.codes import AuthFailed, ClientError, NetworkError, RequestFailed, TimedOut, UnknownError
 from .._reading.headers import lower_headers
-from .classify import ERROR, Body, classify_parts, document_of, from_response, read_error
+from .attached import ERROR, STREAM_ERROR, attached
+from .classify import Body, classify_parts, document_of, from_response, read_error
 from .failures import attribute, caused_by, chain, from_failure, status_of
 from .libraries import find_library
 from .marks import read_mark
@@ -25,13 +25,6 @@ _OAUTH_FIELDS = {"error": "error", "description": "error_description", "uri": "e
 # Authlib uses these codes for a token that is missing, or that has expired and cannot be refreshed.
 _OAUTH_RULES = Rules(codes={"missing_token": AuthFailed, "token_invalid": AuthFailed})
 
-
-# The extension that holds the error in a stream's first event, when that event was passed on to the caller. It is set
-# on the request too, because some SDKs keep only the request. There, `None` means that errhttp checks the first event,
-# so any error that the SDK raises came from a later one.
-STREAM_ERROR = "errhttp_stream_error"
-
-_ATTACHED = "_errhttp_error"
 # Classes are matched by name, to avoid importing `asyncio`, `socket`, `ssl` and the SDKs.
 _OTHER_FAILURES: dict[str, type[Error]] = {
     **dict.fromkeys(("TimeoutError", "APITimeoutError", "Timeout"), TimedOut),
@@ -46,18 +39,6 @@ _MESSAGE_PATTERNS = (
         r"|name or service not known|socket hang up|fetch failed",
     ),
 )
-
-
-def attach(exc: BaseException, error: Error) -> None:
-    """Store an error on an exception that must propagate unchanged, so that `from_exception` can find it."""
-    if exc is not error:
-        with contextlib.suppress(AttributeError):  # The exception may be a frozen dataclass.
-            setattr(exc, _ATTACHED, error)
-
-
-def attached(exc: BaseException | None) -> Error | None:
-    error = exc if isinstance(exc, Error) else attribute(exc, _ATTACHED)
-    return error if isinstance(error, Error) else None
 
 
 def _class_names(exc: BaseException) -> list[str]:

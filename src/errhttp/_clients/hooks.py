@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, cast
 
-from .._classifying.classify import ERROR, from_response
+from .._classifying.attached import ERROR
+from .._classifying.classify import from_response
 from .._classifying.failures import attribute
 from .._classifying.libraries import find_library, library_of
 from .._classifying.rules import Rules, checked_rules, is_worth_reading
 from .._classifying.writes import accepted_by, flag_lone_error, pass_on
 from .._errors.base import Error
 from .._errors.codes import bad_type
+from .._wire import internals
 from .._wire.body import buffered_body, peek, read_bounded
 from .._wire.io import ASYNC, BLOCKING, IO, run
 
@@ -59,7 +61,11 @@ async def _raise_for_error(io: IO, response: httpx.Response, rules: Rules | None
         pass_on(response.request, writes, is_sent_again=False)
     if error is not None:
         await read_bounded(io, response)
-        raise error
+        internals.unbind_stream(response)
+        try:
+            raise error
+        finally:
+            del error  # the traceback refers to this frame, so this would make a reference cycle
 
 
 def raise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import httpx
 
-from .._classifying.classify import ERROR
-from .._classifying.exceptions import STREAM_ERROR, attach, attached, from_exception
+from .._classifying.attached import ERROR, STREAM_ERROR, attach, attached, break_cycles
+from .._classifying.exceptions import from_exception
 from .._classifying.failures import from_failure
 from .._classifying.writes import pass_on
 from .._errors.base import Error, blend, notes_of
@@ -20,6 +20,7 @@ from .._retrying.outgoing import drop_used_key
 from .._retrying.sdks import advise, refuse_duplicate, remember_uncertain
 from .._retrying.settings import options_of
 from .._retrying.streams import watch_stream
+from .._wire import internals
 from .._wire.body import read_bounded, release_connection
 from .._wire.io import ClientClosed, Transport
 from .._wire.library import carry_cookies
@@ -47,7 +48,11 @@ async def send_call(call: Call, request: httpx.Request, fetch: Fetch) -> httpx.R
             if final.request is None:
                 raise  # the user's `poll_url` function raised it
             error = final
-    return await _give_up(call, request, error)
+    try:
+        return await _give_up(call, request, error)
+    finally:
+        break_cycles(error)
+        del error  # the traceback refers to this frame
 
 
 def _is_allowed(request: httpx.Request, error: Error) -> bool:
@@ -90,11 +95,15 @@ async def _give_up(call: Call, request: httpx.Request, error: Error) -> httpx.Re
         return response
     if response is not None:
         await read_bounded(call.io, response)
+        internals.unbind_stream(response)
     cause = error.__cause__
     raised = cause if not call.raises and isinstance(cause, Exception) and attached(cause) is not None else error
     if error.may_have_landed:
         remember_uncertain(call, request, raised)
-    raise raised
+    try:
+        raise raised
+    finally:
+        del error, cause, raised  # the traceback refers to this frame
 
 
 async def send_request(call: Call, transport: Transport, request: httpx.Request) -> httpx.Response:

@@ -57,7 +57,8 @@ class RetryingTransport(HasSettings):
 
     def _joins_outer_loop(self, request: httpx.Request) -> bool:
         """Whether an errhttp client or transport further out is retrying this request. If so, it gets our settings."""
-        outer = sending.get()
+        reference = sending.get()
+        outer = reference() if reference is not None else None
         if outer is None:
             return False
         if inner_settings(outer.transport) is self._settings:

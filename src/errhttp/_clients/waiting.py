@@ -7,7 +7,8 @@ from typing import Any, cast
 
 import httpx
 
-from .._classifying.classify import ERROR, from_response
+from .._classifying.attached import ERROR
+from .._classifying.classify import from_response
 from .._classifying.libraries import find_library, library_of
 from .._classifying.writes import ACCEPTED, READS, flag
 from .._errors.base import Error, notes_of

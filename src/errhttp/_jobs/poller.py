@@ -11,8 +11,7 @@ from typing import Any
 
 import httpx
 
-from .._classifying.classify import ERROR
-from .._classifying.exceptions import attached
+from .._classifying.attached import ERROR, attached
 from .._classifying.libraries import library_of
 from .._errors.base import Error, blend, notes_of
 from .._errors.codes import RequestFailed, TimedOut, WaitTimeout

@@ -21,7 +21,7 @@ from dataclasses import dataclass
 
 import httpx
 
-from .._classifying.classify import ERROR
+from .._classifying.attached import ERROR
 from .._classifying.writes import READS
 from .._errors.base import Error, hide, notes_of
 from .._errors.codes import WaitTimeout

@@ -18,7 +18,7 @@ from tenacity import RetryCallState
 from .._classifying.writes import WriteAttempt
 from .._errors.base import Error, notes_of
 from .._errors.codes import RateLimited, WaitTimeout
-from .._errors.records import StopReason
+from .._errors.records import Attempt, StopReason
 from .._wire.body import ResponseBody
 from .arguments import is_set, limit, matches
 
@@ -69,6 +69,10 @@ class State:
 
     def deadline(self, policy: Policy) -> float:
         return min(self.started + limit(policy.deadline), self.ends_at)
+
+    def last_attempt(self) -> Attempt:
+        assert self.outcome.error is not None
+        return Attempt(self.outcome.error.code, self.outcome.error.status, self.waited)
 
     def count(self, policy: Policy, *, others_succeed: bool = False) -> None:
         """Count a failed attempt, or one that was denied."""

@@ -15,19 +15,20 @@ from __future__ import annotations
 
 import functools
 import math
+import weakref
 from contextvars import ContextVar
 
 import httpx
 import tenacity
 
-from .._classifying.classify import ERROR, from_response
-from .._classifying.exceptions import STREAM_ERROR, attach, attached
+from .._classifying.attached import ERROR, STREAM_ERROR, attach, attached
+from .._classifying.classify import from_response
 from .._classifying.failures import from_failure, is_shared_loss
 from .._classifying.rules import is_worth_reading
 from .._classifying.writes import WriteAttempt, WriteResult, created_before, result_of, result_without_response
 from .._errors.base import Error, set_landed
 from .._errors.codes import NetworkError, bad_type
-from .._errors.records import Attempt, Reach, StopReason
+from .._errors.records import Reach, StopReason
 from .._load.gate import Permit
 from .._wire import clock
 from .._wire.body import body_of, is_unread, peek, release_connection
@@ -50,7 +51,8 @@ _SMALL_STREAM = 65536  # a streamed success of up to this many bytes may be read
 _SHORTEST_POLL = 1.0  # a poll gets at least this many seconds, even if its `wait` is about to end
 
 # The exchange that is inside its transport now. An inner `Transport` looks here, so that it does not retry as well.
-sending: ContextVar[Exchange | None] = ContextVar("errhttp_sending", default=None)
+# The reference is weak, because an event loop may keep a copy of the context for as long as a connection lasts.
+sending: ContextVar[weakref.ref[Exchange] | None] = ContextVar("errhttp_sending", default=None)
 
 
 def _decision(state: tenacity.RetryCallState) -> Decision:
@@ -80,7 +82,10 @@ class Exchange:
         if response is None:
             assert error is not None and error.__cause__ is not None
             attach(error.__cause__, error)
-            raise error.__cause__
+            try:
+                raise error.__cause__
+            finally:
+                del outcome, error  # the traceback refers to this frame, so these would make a reference cycle
         if error is not None:
             response.extensions[STREAM_ERROR if outcome.is_event else ERROR] = error
             will_raise = (self.call.raises or self.call.reclassify is not None) and not outcome.is_event
@@ -98,11 +103,8 @@ class Exchange:
             decision = await (self._attempt() if failed is None else self._conclude(failed))
             if decision.wait is not None:
                 decision = await self._retry(decision.wait)
-            if (error := state.outcome.error) is not None:
-                error.stop_reason = decision.stop_reason
-                if not await self._check_write():
-                    error.attempts = [*call.retried, Attempt(error.code, error.status, state.waited)]
-                    call.flag(error)
+            if state.outcome.error is not None:
+                await self._stop(state.outcome.error, decision.stop_reason)
             return state.outcome
         except BaseException:
             await call.io.close(state.outcome.response)
@@ -123,6 +125,12 @@ class Exchange:
         except ClientClosed:
             return Decision(stop_reason="closed")
 
+    async def _stop(self, error: Error, reason: StopReason | None) -> None:
+        error.stop_reason = reason
+        if not await self._check_write():
+            error.attempts = [*self.call.retried, self.state.last_attempt()]
+            self.call.flag(error)
+
     async def _attempt(self) -> Decision:
         """Make one attempt, and decide what follows it."""
         call, state = self.call, self.state
@@ -132,7 +140,7 @@ class Exchange:
         if isinstance(permit, str):
             return await self._deny(permit)
         if state.outcome.error is not None:
-            call.retried.append(Attempt(state.outcome.error.code, state.outcome.error.status, state.waited))
+            call.retried.append(state.last_attempt())
 
         outcome, trace, has_started = Outcome(), None, False
         try:
@@ -147,7 +155,10 @@ class Exchange:
             await self._record_failure(outcome, exc, permit, trace, has_started=has_started)
         finally:
             self._record_write(outcome, has_started=has_started)
-        return await self._conclude(outcome)
+        try:
+            return await self._conclude(outcome)
+        finally:
+            del outcome  # a failure's traceback refers to this frame, so this would make a reference cycle
 
     async def _conclude(self, outcome: Outcome) -> Decision:
         """Make this the last outcome, tell the throttle about it, and decide."""
@@ -216,7 +227,7 @@ class Exchange:
         return timer, trace
 
     async def _send(self, request: httpx.Request, timer: AttemptTimer | None, permit: Permit) -> httpx.Response:
-        io, token = self.call.io, sending.set(self)
+        io, token = self.call.io, sending.set(weakref.ref(self))
         try:
             operation = io.send(self.transport, request)
             response = await (operation if timer is None else timer.bound(operation))
@@ -270,7 +281,7 @@ class Exchange:
     async def _record_failure(
         self, outcome: Outcome, exc: BaseException, permit: Permit, trace: Trace | None, *, has_started: bool
     ) -> None:
-        """QueueResult a transport failure into the outcome's error. Any other exception is the caller's, and is re-raised."""
+        """Turn a transport failure into the outcome's error. Any other exception is the caller's, and is re-raised."""
         library, response, outcome.response = self.call.settings.library, outcome.response, None
         reach: Reach | None = "sent"
         if response is None:

@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 from tenacity import RetryCallState
 
-from .._classifying.exceptions import attach, from_exception
+from .._classifying.attached import attach
+from .._classifying.exceptions import from_exception
 from .._classifying.writes import WriteAttempt, flag, write_behind
 from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout

@@ -10,7 +10,8 @@ from types import FrameType
 
 import httpx
 
-from .._classifying.exceptions import attach, from_exception
+from .._classifying.attached import attach
+from .._classifying.exceptions import from_exception
 from .._classifying.marks import mark
 from .._classifying.writes import WriteAttempt
 from .._errors.base import Error

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import httpx
 
-from .._classifying.exceptions import STREAM_ERROR, attach
+from .._classifying.attached import STREAM_ERROR, attach
 from .._classifying.failures import from_failure
 from .._classifying.marks import mark_accepted
 from .._classifying.writes import WriteAttempt, result_of

@@ -6,6 +6,7 @@ import abc
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import httpx
 
@@ -94,10 +95,9 @@ class ResponseBody(PulledStream):
             chunk = await self._receive(timer)
         except BaseException as exc:
             await self.aclose()
-            failure = as_library_error(exc, self._library)
-            if not isinstance(failure, self._library.TransportError):
+            if not isinstance(as_library_error(exc, self._library), self._library.TransportError):
                 raise
-            self.failure = failure
+            self.failure = cast("Exception", as_library_error(exc, self._library))
             return None
         if chunk is None:
             self.is_whole = True
