@@ -58,7 +58,8 @@ def _library_of_class(cls: type) -> Library | None:
 
 def find_library(value: object) -> Library | None:
     """Return the library that defines a value's class or one of its bases, or `None`."""
-    return _library_of_class(cast("type", type(value)))
+    cls: type = type(value)
+    return _library_of_class(cls)
 
 
 def library_of(value: object) -> Library:

@@ -130,9 +130,11 @@ def is_repeatable(request: httpx.Request, header: str | None = None) -> bool:
     if request.method in _IDEMPOTENT:
         return True
     names = (*_KEY_HEADERS, header.lower().encode()) if header else _KEY_HEADERS
-    keys = {value for name, value in request.headers.raw if name.lower() in names and value.strip()}
     generated: GeneratedKey | None = request.extensions.get(GENERATED_KEY)
-    return bool(keys - {generated.value.encode()} if generated else keys)
+    for name, value in request.headers.raw:
+        if name.lower() in names and value.strip() and (generated is None or value != generated.value.encode()):
+            return True
+    return False
 
 
 def write_behind(error: Error, header: str | None = None) -> WriteAttempt:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -103,13 +103,15 @@ class Hooked:
         """Return a function that sends through httpx's own `send`, so that the client's auth and hooks apply."""
         return functools.partial(_fetch, self._errhttp_original("send"), auth)
 
-    async def _errhttp_send(self, request: httpx.Request, stream: bool, auth: object, follow: object) -> httpx.Response:
+    def _errhttp_send(
+        self, request: httpx.Request, stream: bool, auth: object, follow: object
+    ) -> Coroutine[object, None, httpx.Response]:
         call = self._errhttp_call(streams=bool(stream))
         default = call.settings.library.USE_CLIENT_DEFAULT
         check_library(call.settings.library, "Client", "the request", request)
         if cast("AnyClient", self).follow_redirects if follow is _DEFAULT or follow is default else follow:
             call.follows_redirects, call.original_origin = True, origin_of(request.url)
-        return await send_call(call, request, self._errhttp_fetch(default if auth is _DEFAULT else auth))
+        return send_call(call, request, self._errhttp_fetch(default if auth is _DEFAULT else auth))
 
 
 class SyncHooked(Hooked):
@@ -155,7 +157,7 @@ async def _fetch(send: Callable[..., Any], auth: object, request: httpx.Request,
     if not call.sent and ATTEMPTS not in response.extensions and internals.came_from_transport(response):
         await call.io.close(response)
         raise internals.unsupported(library, "send() calling _transport_for_url, but a request was sent without it")
-    internals.unbind_stream(response)
+    internals.unbind_stream(library, response)
     if auth is not library.USE_CLIENT_DEFAULT:
         response.extensions[AUTH] = auth  # `wait` polls with the same auth as the submission
     return response
@@ -163,8 +165,11 @@ async def _fetch(send: Callable[..., Any], auth: object, request: httpx.Request,
 
 def _renewable(send: Callable[..., Any], auth: object, request: httpx.Request, call: Call) -> object:
     """Return what to pass as `auth=`. An auth that could sign a retry differently is wrapped, so it can run again."""
-    library = call.settings.library
-    flow = internals.auth_for(cast("AnyClient", call.client), request, auth)
+    library, client = call.settings.library, call.client
+    assert client is not None
+    if auth is library.USE_CLIENT_DEFAULT and client.auth is None:
+        return auth
+    flow = internals.auth_for(client, request, auth)
     if type(flow) in (library.Auth, library.BasicAuth):
         return auth
     new_call = functools.partial(

@@ -61,7 +61,7 @@ async def _raise_for_error(io: IO, response: httpx.Response, rules: Rules | None
         pass_on(response.request, writes, is_sent_again=False)
     if error is not None:
         await read_bounded(io, response)
-        internals.unbind_stream(response)
+        internals.unbind_stream(library_of(response), response)
         try:
             raise error
         finally:

@@ -95,7 +95,7 @@ async def _give_up(call: Call, request: httpx.Request, error: Error) -> httpx.Re
         return response
     if response is not None:
         await read_bounded(call.io, response)
-        internals.unbind_stream(response)
+        internals.unbind_stream(call.settings.library, response)
     cause = error.__cause__
     raised = cause if not call.raises and isinstance(cause, Exception) and attached(cause) is not None else error
     if error.may_have_landed:
@@ -111,7 +111,7 @@ async def send_request(call: Call, transport: Transport, request: httpx.Request)
     while True:
         exchange = Exchange(call, transport, request)
         response = await exchange.send()
-        if response.is_success and ERROR not in response.extensions:
+        if 200 <= response.status_code < 300 and ERROR not in response.extensions:
             if STREAM_ERROR in response.extensions:
                 await call.give_up(request, response.extensions[STREAM_ERROR])
             return watch_stream(exchange, response)

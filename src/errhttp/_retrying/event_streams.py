@@ -56,11 +56,8 @@ class Opening:
         self.is_settled = chunk is None or self._size > _OPENING or not may_hide_error(start, self._framing)
 
 
-async def opening_error(call: Call, response: httpx.Response) -> Error | None:
+async def opening_error(call: Call, response: httpx.Response, framing: Framing) -> Error | None:
     """Return the error that an event stream opens with. The stream stays readable from its start."""
-    framing = event_framing(response)
-    if framing is None:
-        return None
     opening, body = Opening(call, response, framing), body_of(call.io, response) if is_unread(response) else None
     chunks = deque([content_of(response)] if body is None else body.taken)
     while not opening.is_settled:

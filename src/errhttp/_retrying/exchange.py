@@ -40,13 +40,14 @@ from .arguments import is_set, limit, matches
 from .call import ATTEMPTS, Call
 from .decision import Conditions, Decision, Outcome, State, decide
 from .downloads import Download, download_in
-from .event_streams import opening_error
+from .event_streams import event_framing, opening_error
 from .events import on_resend
 from .outgoing import Outgoing
 from .sdks import is_sdk_retry
 from .throttle import Throttle
 
 _SUCCESS = Decision()
+_NO_OUTCOME = Outcome()
 _SMALL_STREAM = 65536  # a streamed success of up to this many bytes may be read ahead, to look for an error
 _SHORTEST_POLL = 1.0  # a poll gets at least this many seconds, even if its `wait` is about to end
 
@@ -68,7 +69,7 @@ class Exchange:
         call.configure(request, transport)
         # The default deadline is there to limit retries, so it leaves out the time spent queueing.
         started = call.started if is_set(call.settings.policy, "deadline") else call.started + call.queued
-        self.state = State(started, call.ends_at, len(call.retried), Outcome())
+        self.state = State(started, call.ends_at, len(call.retried), _NO_OUTCOME)
         self.outgoing = Outgoing(call, request)
         self.request = self.outgoing.shown
         self.download: Download | None = None  # set while a cut download is being resumed
@@ -110,7 +111,7 @@ class Exchange:
             await call.io.close(state.outcome.response)
             raise
         finally:
-            state.outcome, state.for_strategies = Outcome(), None
+            state.outcome, state.for_strategies = _NO_OUTCOME, None
             self._throttle.finish()
 
     async def _retry(self, first_wait: float) -> Decision:
@@ -259,10 +260,11 @@ class Exchange:
             self.download = download_in(response)
         if self.download is not None:
             self.download.append(call.io, body)
-            response = response if body.failure is not None else self.download.head
         if body.failure is not None:
             raise body.pop_failure()
-        self.download = None
+        if self.download is not None:
+            response, body, self.download = self.download.head, body_of(call.io, self.download.head), None
+        response.stream = call.settings.library.ByteStream(b"".join(body.taken))
         return response
 
     async def _classify(self, outcome: Outcome, response: httpx.Response, timer: AttemptTimer | None) -> None:
@@ -274,8 +276,9 @@ class Exchange:
                 outcome.error = call.reclassify(outcome.error, body)
         if timer is not None:
             timer.lift()  # the timeout covers a stream only up to its headers
-        if outcome.error is None and (self.is_reading or not is_unread(response)) and not self.state.is_delivered:
-            outcome.error = await opening_error(call, response)
+        may_read = (self.is_reading or not is_unread(response)) and not self.state.is_delivered
+        if outcome.error is None and may_read and (framing := event_framing(response)) is not None:
+            outcome.error = await opening_error(call, response, framing)
             outcome.is_event = outcome.error is not None
 
     async def _record_failure(

@@ -6,13 +6,13 @@ request's extensions, which httpx copies to a redirect. That is how it is told a
 
 from __future__ import annotations
 
-import uuid
+import os
 
 import httpx
 
 from .._classifying.writes import GENERATED_KEY, READS, GeneratedKey, is_repeatable
 from .._wire.library import alias_of, carry_cookies, copy_header, copy_of
-from .._wire.replay import can_replay, make_replayable
+from .._wire.replay import make_replayable
 from .call import Call
 
 HARMLESS_HEADERS = ("host", "accept", "accept-encoding", "user-agent")
@@ -25,9 +25,8 @@ class Outgoing:
     """`shown` is the request that errors and responses refer to. `sent` is a copy that only this call changes."""
 
     def __init__(self, call: Call, request: httpx.Request) -> None:
-        make_replayable(call.io, request)
-        if not can_replay(request):
-            raise call.settings.library.StreamConsumed
+        if not isinstance(request.stream, call.settings.library.ByteStream):
+            make_replayable(call.io, request)
         self._call = call
         self._is_first = True
         self._key: GeneratedKey | None = None
@@ -82,18 +81,24 @@ class Outgoing:
 def add_key(call: Call, request: httpx.Request) -> tuple[GeneratedKey | None, bool]:
     """Add an idempotency key to a write that needs one. Return it, and whether the write is repeatable without it."""
     header = call.settings.policy.idempotency_header
-    key = next((key for key in call.keys if request.headers.get(key.header) == key.value), None)
-    if key is not None:
-        _claim(request, key)
-        return key, is_repeatable(request, header)
+    for key in call.keys:
+        if request.headers.get(key.header) == key.value:
+            _claim(request, key)
+            return key, is_repeatable(request, header)
     earlier = _remove_key(request)
     if (repeatable := is_repeatable(request, header)) or header is None:
         return None, repeatable
-    key = earlier if earlier is not None and earlier.is_reusable else GeneratedKey(header, str(uuid.uuid4()))
+    key = earlier if earlier is not None and earlier.is_reusable else GeneratedKey(header, _random_uuid())
     call.keys.append(key)
     request.headers[key.header] = key.value
     _claim(request, key)
     return key, False
+
+
+def _random_uuid() -> str:
+    """Return a version 4 UUID. `uuid.uuid4` is slow enough to show in the time of a request over loopback."""
+    digits = os.urandom(16).hex()
+    return f"{digits[:8]}-{digits[8:12]}-4{digits[13:16]}-a{digits[17:20]}-{digits[20:]}"
 
 
 def _claim(request: httpx.Request, key: GeneratedKey) -> None:

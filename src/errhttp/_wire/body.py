@@ -10,7 +10,7 @@ from typing import cast
 
 import httpx
 
-from .._classifying.libraries import library_of
+from .._classifying.libraries import Library, library_of
 from .._reading.decode import LIMIT, decompress
 from . import clock
 from .io import IO, AttemptTimer, Chunks, run
@@ -71,13 +71,13 @@ class _AsyncChunks:
 class ResponseBody(PulledStream):
     """Yields the raw chunks already `taken`, then the rest of the stream, and raises `failure` if reading failed."""
 
-    def __init__(self, io: IO, response: httpx.Response) -> None:
+    def __init__(self, io: IO, library: Library, response: httpx.Response) -> None:
         self.taken: deque[bytes] = deque()
         self.failure: Exception | None = None
         self.is_whole = False
         self.expected: int | None = None  # a length to enforce, for when the HTTP framing does not check it
         self.on_release: Callable[[], None] | None = None
-        self._io, self._library, self._stream = io, library_of(response), response.stream
+        self._io, self._library, self._stream = io, library, response.stream
         self._headers = response.headers
         self._rest: Chunks | None = None
         self._is_open = True
@@ -87,41 +87,38 @@ class ResponseBody(PulledStream):
     def elapsed(self) -> object:
         return getattr(self._stream, "elapsed", None)  # httpx2 reads `Response.elapsed` from the stream
 
-    async def take_one(self, timer: AttemptTimer | None = None) -> bytes | None:
-        """Read one chunk into `taken` and return it. Return `None` if the body has ended or failed."""
-        if not self._is_open:
-            return None
+    async def take(self, timer: AttemptTimer | None, size: float = math.inf, until: float | None = None) -> None:
+        """Read into `taken` until the body ends or fails, more than `size` bytes are read, or the time is `until`."""
         try:
-            chunk = await self._receive(timer)
+            while self._is_open and self._size <= size and (until is None or clock.now() <= until):
+                self._rest = self._rest or self._io.chunks(self._stream)
+                if timer is not None and self._size and timer.is_over and self._size != declared_length(self._headers):
+                    raise timer.timeout()
+                reading = self._io.next_chunk(self._rest)
+                chunk = await (reading if timer is None else timer.bound(reading))
+                self._size += len(chunk or b"")
+                if self.expected is not None:
+                    self._check_length(self.expected, has_ended=chunk is None)
+                if chunk is None:
+                    self.is_whole, self._rest = True, None
+                    await self.aclose()
+                else:
+                    self.taken.append(chunk)
         except BaseException as exc:
             await self.aclose()
-            if not isinstance(as_library_error(exc, self._library), self._library.TransportError):
+            if self.is_whole or not isinstance(as_library_error(exc, self._library), self._library.TransportError):
                 raise
             self.failure = cast("Exception", as_library_error(exc, self._library))
-            return None
-        if chunk is None:
-            self.is_whole = True
-            await self.aclose()
-        else:
-            self.taken.append(chunk)
-        return chunk
 
-    async def _receive(self, timer: AttemptTimer | None) -> bytes | None:
-        self._rest = self._rest or self._io.chunks(self._stream)
-        if timer is not None and self._size and timer.is_over and self._size != declared_length(self._headers):
-            raise timer.timeout()
-        reading = self._io.next_chunk(self._rest)
-        chunk = await (reading if timer is None else timer.bound(reading))
-        self._size += len(chunk or b"")
-        if self.expected is not None and (self._size < self.expected if chunk is None else self._size > self.expected):
-            raise self._library.RemoteProtocolError(f"got {self._size} bytes where {self.expected} were to come")
-        return chunk
+    async def take_one(self) -> bytes | None:
+        """Read one chunk into `taken` and return it. Return `None` if the body has ended or failed."""
+        size = self._size
+        await self.take(None, size)
+        return self.taken[-1] if self._size > size and self.failure is None else None
 
-    async def take(self, timer: AttemptTimer | None, size: float = math.inf, seconds: float = math.inf) -> None:
-        """Read into `taken` until the body ends, more than `size` bytes are read, or `seconds` have passed."""
-        give_up_at = clock.now() + seconds
-        while self._is_open and self._size <= size and clock.now() <= give_up_at:
-            await self.take_one(timer)
+    def _check_length(self, expected: int, *, has_ended: bool) -> None:
+        if self._size > expected or (has_ended and self._size < expected):
+            raise self._library.RemoteProtocolError(f"got {self._size} bytes where {expected} were to come")
 
     def pop_failure(self) -> Exception:
         """Return `failure` and forget it, for a caller that deals with the failure itself."""
@@ -140,7 +137,8 @@ class ResponseBody(PulledStream):
         if self._is_open:
             self._is_open = False
             try:
-                await self._io.close(self._rest)
+                if self._rest is not None:
+                    await self._io.close(self._rest)
             finally:
                 try:
                     await self._io.close(self._stream)
@@ -164,7 +162,8 @@ def body_of(io: IO, response: httpx.Response) -> ResponseBody:
     """Wrap an unread response's stream in a `ResponseBody`, unless it is one already, and return that."""
     if isinstance(response.stream, ResponseBody):
         return response.stream
-    body = stream_class(ResponseBody, library_of(response))(io, response)
+    library = library_of(response)
+    body = stream_class(ResponseBody, library)(io, library, response)
     set_stream(response, body)
     return body
 
@@ -186,7 +185,7 @@ def buffered_body(response: httpx.Response) -> bytes:
 async def peek(io: IO, response: httpx.Response, timer: AttemptTimer | None = None) -> bytes:
     """Return the start of the decoded body without consuming it, or the whole body if it was already read."""
     if is_unread(response):
-        await body_of(io, response).take(timer, LIMIT, _PEEK_SECONDS)
+        await body_of(io, response).take(timer, LIMIT, clock.now() + _PEEK_SECONDS)
     return buffered_body(response)
 
 
@@ -196,7 +195,7 @@ async def release_connection(io: IO, response: httpx.Response) -> None:
         return
     body = body_of(io, response)
     if not body.taken:
-        await body.take(None, LIMIT, _PEEK_SECONDS)
+        await body.take(None, LIMIT, clock.now() + _PEEK_SECONDS)
     await body.aclose()
     decoded = _decoded(response, body)
     if body.is_whole and len(decoded) <= LIMIT and "content-encoding" not in response.headers:

@@ -58,13 +58,13 @@ def came_from_transport(response: httpx.Response) -> bool:
     return type(response.stream).__module__ in ("httpx._client", "httpx2._client")
 
 
-def unbind_stream(response: httpx.Response) -> None:
+def unbind_stream(library: Library, response: httpx.Response) -> None:
     """Break the reference cycle between a closed response and httpx's wrapper of its stream.
 
     The cycle would keep the response, its request and both bodies in memory until the garbage collector runs.
     """
     if response.is_closed and getattr(response.stream, "_response", None) is response:
-        response.stream = library_of(response).ByteStream(b"")
+        response.stream = library.ByteStream(b"")
 
 
 def new_decoder(response: httpx.Response) -> Any:

@@ -10,7 +10,7 @@ import inspect
 import math
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine, Generator, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import anyio
 import httpx
@@ -41,14 +41,16 @@ class IO:
         if self.is_closed():
             raise ClientClosed("the client was closed")
 
-    async def send(self, transport: Transport, request: httpx.Request) -> httpx.Response:
-        return await cast("httpx.AsyncBaseTransport", transport).handle_async_request(request)
+    async def send(self, transport: Any, request: httpx.Request) -> httpx.Response:
+        response: httpx.Response = await transport.handle_async_request(request)
+        return response
 
-    def chunks(self, stream: Stream) -> Chunks:
-        return cast("httpx.AsyncByteStream", stream).__aiter__()
+    def chunks(self, stream: Any) -> Chunks:
+        chunks: Chunks = aiter(stream)
+        return chunks
 
-    async def next_chunk(self, chunks: Chunks) -> bytes | None:
-        return await anext(cast("AsyncIterator[bytes]", chunks), None)
+    async def next_chunk(self, chunks: Any) -> bytes | None:
+        return await anext(chunks, None)
 
     async def read(self, message: httpx.Request | httpx.Response) -> None:
         await message.aread()
@@ -83,14 +85,16 @@ class IO:
 
 
 class BlockingIO(IO):
-    async def send(self, transport: Transport, request: httpx.Request) -> httpx.Response:
-        return cast("httpx.BaseTransport", transport).handle_request(request)
+    async def send(self, transport: Any, request: httpx.Request) -> httpx.Response:
+        response: httpx.Response = transport.handle_request(request)
+        return response
 
-    def chunks(self, stream: Stream) -> Chunks:
-        return iter(cast("httpx.SyncByteStream", stream))
+    def chunks(self, stream: Any) -> Chunks:
+        chunks: Chunks = iter(stream)
+        return chunks
 
-    async def next_chunk(self, chunks: Chunks) -> bytes | None:
-        return next(cast("Iterator[bytes]", chunks), None)
+    async def next_chunk(self, chunks: Any) -> bytes | None:
+        return next(chunks, None)
 
     async def read(self, message: httpx.Request | httpx.Response) -> None:
         message.read()
@@ -133,7 +137,8 @@ def run(coroutine: Coroutine[object, None, T]) -> T:
     try:
         coroutine.send(None)
     except StopIteration as done:
-        return cast("T", done.value)
+        result: T = done.value
+        return result
     raise AssertionError("a blocking call was suspended")  # pragma: no cover
 
 

@@ -6,7 +6,7 @@ import functools
 import ssl
 import traceback
 from collections.abc import Collection, Iterable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import anyio
 import httpx
@@ -35,22 +35,22 @@ def auth_class(cls: type[T], library: Library) -> type[T]:
     return _subclass(cast("type", cls), library, "Auth")
 
 
-def set_stream(message: httpx.Request | httpx.Response, stream: object) -> None:
-    """Set a `stream_class` instance as the body. The cast is needed because mypy cannot see its bases."""
-    message.stream = cast("httpx.SyncByteStream", stream)
+def set_stream(message: httpx.Request | httpx.Response, stream: Any) -> None:
+    """Set a `stream_class` instance as the body. It is typed as `Any`, because mypy cannot see its bases."""
+    message.stream = stream
 
 
 def alias_of(request: httpx.Request) -> httpx.Request:
     """Return a shallow copy that shares its headers object with the request."""
     copy = object.__new__(type(request))
-    vars(copy).update(vars(request))
+    copy.__dict__ = request.__dict__.copy()
     return copy
 
 
 def copy_of(request: httpx.Request) -> httpx.Request:
     """Return a shallow copy whose headers can be changed without affecting the request."""
     copy = alias_of(request)
-    copy.headers = copy.headers.copy()
+    copy.headers = type(copy.headers)(copy.headers)  # `Headers.copy` would first decode every header
     return copy
 
 

@@ -88,12 +88,14 @@ async def _offset(io: IO, file: File[bytes]) -> int | None:
 
 
 def make_replayable(io: IO, request: httpx.Request) -> None:
-    """Wrap the request's body, unless it is plain bytes."""
+    """Wrap a streamed body in a `RequestBody`. Raise if an earlier call has used it up."""
     library = library_of(request)
-    if not isinstance(request.stream, (library.ByteStream, RequestBody)):
+    if not isinstance(request.stream, RequestBody):
         if isinstance(io, BlockingIO) and "content-length" in request.headers and not is_multipart(request.stream):
             _correct_length(request)
         set_stream(request, stream_class(RequestBody, library)(request))
+    if not can_replay(request):
+        raise library.StreamConsumed
 
 
 def can_replay(request: httpx.Request) -> bool:

@@ -32,7 +32,7 @@ class Trace:
         self.on_start = on_start  # called once, inside the transport, at the first event
         self._sends: list[int | None] = []  # one item each time sending began: the stream ID, if it is HTTP/2
         self._known_prefixes: set[str] = set()  # those that reported the start of a request in the expected way
-        self._has_unknown_event = False
+        self._is_settled = False  # the request counts as sent, whatever events follow
         self._is_tracking = False  # true while the events would show that sending has begun
         self._method = b""
         self._user_trace: Callable[[str, Mapping[str, Any]], Any] | None = None
@@ -48,7 +48,7 @@ class Trace:
 
     def reach(self, failure: BaseException) -> Reach | None:
         """Return how far the request had got when it failed, or `None` if the transport did not report that."""
-        if self._has_unknown_event:
+        if self._is_settled:
             return "sent"
         if self._sends:
             return "refused" if len(self._sends) == 1 and is_refused(failure, self.stream_id) else "sent"
@@ -65,7 +65,7 @@ class Trace:
             self._is_tracking = True
             self._record_send(prefix, info)
         elif prefix not in self._known_prefixes:
-            self._has_unknown_event = True
+            self._is_settled = True
         elif stage == "failed" and _was_not_started(event, info.get("exception")):
             del self._sends[-1:]
 
@@ -74,15 +74,16 @@ class Trace:
         if getattr(request, "method", None) == b"CONNECT" != self._method:
             return  # this request only opens a tunnel through a proxy
         self._sends.append(info.get("stream_id"))
-        if prefix == "http11" and self._user_trace is None:
-            # On HTTP/1.1 no later event can change the result, so stop tracing to save time.
+        self._is_settled = prefix == "http11"  # only HTTP/2 can refuse a request after sending has begun
+        if self._is_settled and self._user_trace is None:  # stop tracing, to save time
             getattr(request, "extensions", {}).pop("trace", None)
 
     def _trace(self, event: str, info: Mapping[str, Any]) -> Any:
-        on_start, self.on_start = self.on_start, None
-        if on_start is not None:
+        if self.on_start is not None:
+            on_start, self.on_start = self.on_start, None
             on_start()
-        self._record(event, info)
+        if not self._is_settled:
+            self._record(event, info)
         return self._user_trace(event, info) if self._user_trace is not None else None
 
     async def _atrace(self, event: str, info: Mapping[str, Any]) -> None:
