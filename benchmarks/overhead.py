@@ -12,12 +12,15 @@ import random
 import re
 import socket
 import statistics
+import subprocess
+import sys
 import threading
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 
 import httpx
+import httpx_retries
 from accuracy import CASES, response_of
 
 import errhttp
@@ -88,7 +91,8 @@ def in_turns(rounds: int, *functions: Callable[[], object]) -> list[float]:
 def request_row(url: str, method: str, *, is_async: bool, calls: int = 20) -> tuple[float, str]:
     """The time of one request through plain httpx, and a row of ratios to it."""
     plain, ours = (httpx.AsyncClient, errhttp.AsyncClient) if is_async else (httpx.Client, errhttp.Client)
-    clients = plain(), ours(), errhttp.mount(plain()), plain(transport=errhttp.Transport())
+    transports = errhttp.Transport(), httpx_retries.RetryTransport()
+    clients = plain(), ours(), errhttp.mount(plain()), *(plain(transport=one) for one in transports)
     body = BODY if method == "POST" else None
 
     def blocking(client: httpx.Client) -> None:
@@ -106,6 +110,20 @@ def request_row(url: str, method: str, *, is_async: bool, calls: int = 20) -> tu
             loop.run_until_complete(client.aclose()) if is_async else client.close()
     ratios = " | ".join(f"{other / base:.2f}" for other in others)
     return base / calls, f"| {method}, {'asyncio' if is_async else 'sync'} | {base / calls * 1e6:.0f} µs | {ratios} |"
+
+
+def importing() -> str:
+    """Each import runs in a new interpreter. errhttp's time includes that of httpx, which it imports."""
+
+    def seconds(module: str) -> float:
+        script = f"import time; start = time.perf_counter(); import {module}; print(time.perf_counter() - start)"
+        return float(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout)
+
+    pairs = [(seconds("httpx"), seconds("errhttp")) for _ in range(15)]
+    ratio = statistics.median(ours / plain for plain, ours in pairs)
+    return (
+        f"{ratio:.2f} times as long as `import httpx` ({statistics.median(plain for plain, _ in pairs) * 1e3:.0f} ms)"
+    )
 
 
 def classifying(request: float) -> str:
@@ -152,12 +170,13 @@ def table() -> str:
     with server() as url:
         requests = [request_row(url, method, is_async=mode) for mode in (False, True) for method in ("GET", "POST")]
         others = {
+            "`import errhttp`": importing(),
             "classifying an error": classifying(requests[0][0]),
             "classifying ten times the body": scaling(),
             "memory kept over 50,000 calls, 1% of them retried": memory(),
             "a streamed download": download(url),
         }
-    rows = ["| request | plain httpx | `Client` | `mount` | `Transport` |", "| --- | --- | --- | --- | --- |"]
+    rows = ["| request | plain httpx | `Client` | `mount` | `Transport` | httpx-retries |", "| --- " * 6 + "|"]
     rows += [*(row for _, row in requests), "", "| cost | measured |", "| --- | --- |"]
     return "\n".join([*rows, *(f"| {name} | {result} |" for name, result in others.items())])
 
