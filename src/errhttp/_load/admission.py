@@ -20,7 +20,8 @@ from typing import Any, cast
 import anyio
 import httpx
 
-from .._wire import internals
+from .._classifying.libraries import library_of
+from .._wire import clock, internals
 from .._wire.io import IO, BlockingIO, Transport
 from .._wire.library import origin_of
 from .gate import Gate, Permit
@@ -94,7 +95,15 @@ class Admission:
         pool = self._pool()
         return pool is not None and any(one.is_idle() for one in pool.connections)
 
-    def timeout_message(self, *, is_late: bool) -> str:
+    async def reenter(self, io: IO, request: httpx.Request, permit: Permit, deadline: float) -> None:
+        """Wait again if the permit's slot was reclaimed. Raise `PoolTimeout` if the permit has no slot."""
+        while permit.is_reclaimed:
+            permit.is_reclaimed = False
+            await self.enter(io, request, permit, deadline)
+        if not permit.is_held:
+            raise library_of(request).PoolTimeout(self._timeout_message(is_late=clock.now() >= deadline))
+
+    def _timeout_message(self, *, is_late: bool) -> str:
         """Return the `PoolTimeout` message for a request that did not get a slot."""
         pool = f"the pool of {self.connections.size}"
         if is_late:

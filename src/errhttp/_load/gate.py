@@ -16,6 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._wire import clock
+from .._wire.body import ResponseBody
 from .._wire.io import IO
 from .wakeup import Wakeup, wakeup_for
 
@@ -42,6 +43,10 @@ class Permit:
         """Release the slot. This is safe to call repeatedly, from any thread, and from a finalizer."""
         if self.gate is not None:
             self.gate.release(self)
+
+    def hold_until_closed(self, body: ResponseBody) -> None:
+        """Keep the slot for as long as this response body has its connection."""
+        body.on_release = self.release
 
     def reclaim(self) -> None:
         """Release the slot if its holder is idle or can no longer run."""

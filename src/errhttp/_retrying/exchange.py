@@ -236,7 +236,7 @@ class Exchange:
             sending.reset(token)
         response.request = self.request
         if is_unread(response):
-            body_of(io, response).on_release = permit.release
+            permit.hold_until_closed(body_of(io, response))
         else:
             permit.release()
         return response

@@ -75,16 +75,9 @@ class Throttle:
 
     async def confirm(self, permit: Permit) -> None:
         """Call this after authentication, which can take so long that the permit has been given to another call."""
-        admission, permit.is_idle = self._admission, False
-        if admission is not None and not permit.is_held:
-            deadline = self._state.deadline(self._policy)
-            while permit.is_reclaimed:
-                permit.is_reclaimed = False
-                await admission.enter(self._call.io, self._request, permit, deadline)
-            if not permit.is_held:
-                raise self._call.settings.library.PoolTimeout(
-                    admission.timeout_message(is_late=clock.now() >= deadline)
-                )
+        permit.is_idle = False
+        if self._admission is not None and not permit.is_held:
+            await self._admission.reenter(self._call.io, self._request, permit, self._state.deadline(self._policy))
         self._load.in_flight[self._request] = clock.now()
 
     async def _pay_for_retry(self, error: Error) -> bool:
