@@ -30,6 +30,7 @@ WriteResult = Literal[
 
 READS = frozenset(("GET", "HEAD", "OPTIONS", "TRACE", "QUERY"))
 RESEND_WRITES: tuple[ResendWrites, ...] = ("refused", "failed", "always")
+READ_ONLY = "errhttp_read_only"  # the request extension that `options(read_only=True)` sets
 GENERATED_KEY = "errhttp_key"  # the request extension that distinguishes errhttp's idempotency key from the caller's
 
 # For each result: whether the write may have landed, and the `resend_writes` settings that send it again.
@@ -43,7 +44,6 @@ _TABLE: dict[WriteResult, tuple[bool, tuple[ResendWrites, ...]]] = {
     "flagged": (True, ()),
 }
 _EARLIER = "errhttp_earlier_writes"
-_IDEMPOTENT = READS | {"PUT", "DELETE"}
 _KEY_HEADERS = (b"idempotency-key", b"x-idempotency-key")
 _REFUSALS = (501, 503, 505, 511, 529)
 _TIMEOUTS = (408, 504, 524)
@@ -122,12 +122,17 @@ def created_before(error: Error) -> dict[str, object]:
     return {name: error.details[name] for name in _CREATED if error.details.get(name)}
 
 
+def is_read(request: httpx.Request) -> bool:
+    """Whether the request changes nothing, by its method or because the user said so."""
+    return request.method in READS or READ_ONLY in request.extensions
+
+
 def is_repeatable(request: httpx.Request, header: str | None = None) -> bool:
     """Whether the request is idempotent, by its method or by a key that the caller supplied.
 
     A key that errhttp generated does not count, because nothing says that the server honours it.
     """
-    if request.method in _IDEMPOTENT:
+    if request.method in ("PUT", "DELETE") or is_read(request):
         return True
     names = (*_KEY_HEADERS, header.lower().encode()) if header else _KEY_HEADERS
     generated: GeneratedKey | None = request.extensions.get(GENERATED_KEY)
@@ -140,7 +145,7 @@ def is_repeatable(request: httpx.Request, header: str | None = None) -> bool:
 def write_behind(error: Error, header: str | None = None) -> WriteAttempt:
     """Reconstruct a write from its error alone. If the error names no write, trust its `may_have_landed`."""
     request = error.request
-    if request is None or request.method in READS or notes_of(error).reach is None:
+    if request is None or is_read(request) or notes_of(error).reach is None:
         return WriteAttempt("flagged" if error.may_have_landed else "refused", is_repeatable=False)
     return WriteAttempt(result_of(error), is_repeatable(request, header))
 

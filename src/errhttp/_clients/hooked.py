@@ -18,7 +18,7 @@ import httpx
 
 from .._classifying.libraries import find_library
 from .._classifying.rules import Rules
-from .._classifying.writes import READS
+from .._classifying.writes import is_read
 from .._errors.codes import bad_type
 from .._load.redis_store import Shared
 from .._retrying.call import ATTEMPTS, AnyClient, Call, Fetch
@@ -184,7 +184,7 @@ def _renewable(send: Callable[..., Any], auth: object, request: httpx.Request, c
         own.extensions = {"timeout": request.extensions.get("timeout", {}), **own.extensions}
         return await _fetch(send, library.Auth(), own, new_call())
 
-    if request.method not in READS:  # add the idempotency key first, so that auth signs what will be sent
+    if not is_read(request):  # add the idempotency key first, so that auth signs what will be sent
         call.configure(request)
         keyed = copy_of(request)
         if add_key(call, keyed)[0] is not None:

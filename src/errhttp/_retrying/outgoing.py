@@ -10,7 +10,7 @@ import os
 
 import httpx
 
-from .._classifying.writes import GENERATED_KEY, READS, GeneratedKey, is_repeatable
+from .._classifying.writes import GENERATED_KEY, READ_ONLY, GeneratedKey, is_read, is_repeatable
 from .._wire.library import alias_of, carry_cookies, copy_header, copy_of
 from .._wire.replay import make_replayable
 from .call import Call
@@ -31,7 +31,7 @@ class Outgoing:
         self._is_first = True
         self._key: GeneratedKey | None = None
         self._set_cookies: list[tuple[bytes, bytes]] = []
-        self.is_write, self.is_repeatable = request.method not in READS, True
+        self.is_write, self.is_repeatable = not is_read(request), True
         self.shown = request
         self.sent = copy_of(request) if call.is_cross_origin or self.is_write else alias_of(request)
         if call.is_cross_origin:  # this also removes what a request hook added
@@ -39,6 +39,10 @@ class Outgoing:
                 del self.sent.headers[name]
         if self.is_write:
             self._key, self.is_repeatable = add_key(call, self.sent)
+        elif call.keys and READ_ONLY in request.extensions:
+            # A request hook marked the request after its key was added and signed, so it must be signed again.
+            drop_used_key(request)
+            self.sent, self._is_first = alias_of(request), False
         if self._key is not None and call.client is None:
             # A bare transport runs after auth. If the key stayed on the request, the next call would sign the old key.
             request.extensions, self.shown = self.sent.extensions, alias_of(self.sent)
@@ -80,7 +84,8 @@ class Outgoing:
 
 def add_key(call: Call, request: httpx.Request) -> tuple[GeneratedKey | None, bool]:
     """Add an idempotency key to a write that needs one. Return it, and whether the write is repeatable without it."""
-    header = call.settings.policy.idempotency_header
+    policy = call.settings.policy
+    header = policy.idempotency_header
     for key in call.keys:
         if request.headers.get(key.header) == key.value:
             _claim(request, key)
@@ -88,11 +93,18 @@ def add_key(call: Call, request: httpx.Request) -> tuple[GeneratedKey | None, bo
     earlier = _remove_key(request)
     if (repeatable := is_repeatable(request, header)) or header is None:
         return None, repeatable
+    # Go's HTTP client, and so a proxy such as Caddy, resends a request that has a key and no body by itself.
+    if policy.resend_writes == "refused" and not _has_body(request):
+        return None, False
     key = earlier if earlier is not None and earlier.is_reusable else GeneratedKey(header, _random_uuid())
     call.keys.append(key)
     request.headers[key.header] = key.value
     _claim(request, key)
     return key, False
+
+
+def _has_body(request: httpx.Request) -> bool:
+    return "transfer-encoding" in request.headers or request.headers.get("content-length", "0") != "0"
 
 
 def _random_uuid() -> str:
@@ -116,7 +128,7 @@ def _remove_key(request: httpx.Request) -> GeneratedKey | None:
 
 def drop_used_key(request: httpx.Request) -> None:
     """Take an earlier call's key off a request that is being sent again, before auth can sign it."""
-    if GENERATED_KEY in request.extensions and request.method not in READS:
+    if GENERATED_KEY in request.extensions:
         copy = copy_of(request)
         _remove_key(copy)
         show(copy, request)

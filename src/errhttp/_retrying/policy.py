@@ -127,13 +127,16 @@ class Policy(RecordsArguments):
         if self.attempt_timeout == 0:
             raise bad_value("attempt_timeout must be more than 0, or None for no bound")
 
-    def retrying(self) -> tenacity.Retrying:
-        """Return a tenacity loop that follows this policy and re-raises the last error. See `retry` for its rules."""
-        return tenacity.Retrying(sleep=clock.sleep, **loop_arguments(self))
+    def retrying(self, *, repoll: bool = False) -> tenacity.Retrying:
+        """Return a tenacity loop that follows this policy and re-raises the last error.
 
-    def async_retrying(self) -> tenacity.AsyncRetrying:
+        It follows the same rules as the `retry` decorator, which also describes `repoll`.
+        """
+        return tenacity.Retrying(sleep=clock.sleep, **loop_arguments(self, repoll=repoll))
+
+    def async_retrying(self, *, repoll: bool = False) -> tenacity.AsyncRetrying:
         """Return the async form of `retrying`. Make one for each call, because concurrent calls cannot share it."""
-        return tenacity.AsyncRetrying(sleep=clock.asleep, **loop_arguments(self))
+        return tenacity.AsyncRetrying(sleep=clock.asleep, **loop_arguments(self, repoll=repoll))
 
 
 DEFAULT = Policy()

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 import httpx
 
 from .._classifying.libraries import Library
-from .._classifying.rules import NO_RULES, Rules
+from .._classifying.rules import NO_RULES, Rules, checked_rules
+from .._classifying.writes import READ_ONLY
 from .._errors.base import Error
 from .._errors.codes import bad_type
 from .._load.state import LoadState
-from .arguments import Targets, check_function, checked_targets
+from .arguments import Targets, check_flag, check_function, checked_targets
 from .events import Listener
 from .policy import Policy, PolicyFields, adjusted, set_fields
 
@@ -32,8 +33,9 @@ OPTIONS = "errhttp_options"
 class Options:
     policy: Policy | None = None
     fields: Mapping[str, object] = field(default_factory=dict)
-    allow: Targets = ()
+    allow: Targets = frozenset()
     check_write: Callable[[Error], object] | None = None
+    rules: Rules | None = None
 
 
 _NO_OPTIONS = Options()
@@ -44,15 +46,22 @@ def options(
     policy: Policy | None = None,
     allow: Targets | str | type[Error] = (),
     check_write: Callable[[Error], object] | None = None,
+    read_only: bool = False,
+    rules: Rules | None = None,
     **fields: Unpack[PolicyFields],
 ) -> dict[str, Any]:
     """Return settings for one call, to pass as its `extensions=`.
+
+    In a request hook, use `request.extensions.update(errhttp.options(...))`.
 
     Args:
         policy: Replaces the client's policy.
         allow: Codes or error classes for which the response is returned instead of raised.
         check_write: Called with the error when it is unknown whether a write landed. It returns a response if the
             write landed, which becomes the call's result, or `None` to have the write sent again.
+        read_only: Says that the request changes nothing, such as a search or a GraphQL query sent by POST. It is then
+            retried as a GET is, gets no idempotency key, and never has `may_have_landed` set.
+        rules: Replaces the client's rules.
         **fields: Any fields of `Policy`. The other fields keep the client's values.
 
     Example:
@@ -62,7 +71,13 @@ def options(
     """
     adjusted(policy, fields)
     check_function("check_write", check_write)
-    return {OPTIONS: Options(policy, fields, checked_targets("allow", allow), check_write)}
+    check_flag("read_only", read_only)
+    rules = None if rules is None else checked_rules(rules)
+    chosen = Options(policy, fields, checked_targets("allow", allow), check_write, rules)
+    if not read_only:
+        return {OPTIONS: chosen}
+    # A hook that only marks a request as read-only must not replace the options that the call already has.
+    return {READ_ONLY: True} if chosen == _NO_OPTIONS else {READ_ONLY: True, OPTIONS: chosen}
 
 
 def options_of(request: httpx.Request) -> Options:
@@ -85,7 +100,7 @@ class Settings:
         if options is _NO_OPTIONS:
             return self
         policy = adjusted(options.policy or self.policy, options.fields)
-        return dataclasses.replace(self, policy=policy, options=options)
+        return dataclasses.replace(self, policy=policy, rules=options.rules or self.rules, options=options)
 
     def over(self, inner: Settings) -> Settings:
         """Fill in whatever these settings leave unset from those of an inner `Transport`."""
