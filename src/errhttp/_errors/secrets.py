@@ -123,11 +123,26 @@ def _hide_truncated(secret: str, text: str) -> str:
     return text
 
 
-_CREDENTIAL_NAME = re.compile(r"auth|cookie|credential|jwt|passw|pwd|secret|session|token|sig(nature)?$|key$|^appid$")
-# Names such as `page_token` and `author` match the pattern above, but hold data that programs read from `details`.
-_DATA_NAME = re.compile(
-    r"author(?!i[sz]ation)|tokens$|page|next|continuation|cursor|sort|partition|public|(type|hint|method|mode|ur[il])$"
+# The next four patterns are matched against a name in `snake_case`.
+_CREDENTIAL_NAME = re.compile(
+    r"auth(?!or(?!i[sz]ation))|cookie|credential|jwt|passw|pwd|secret|sess(ion|id)|token|sig(nature)?$|key$|^app_?id$"
+    r"|(^|_)(pass(code|phrase)?|pw|otp|bearer|hmac)$"
 )
+# These names match the pattern above, but hold data: `page_token`, `job_key`, `max_tokens`, `auth_type`.
+_DATA_NAME = re.compile(
+    r"(^|_)(next)?(page|pagination|next|prev|previous|continuation|continue|cursor|skip|sync|delta)_?(token|key)$"
+    r"|(^|_)(job|task|run|operation|batch|report|object|file|cache|row|sort|partition|public)_?key$"
+    r"|idempotency|tokens$|(type|hint|method|mode|ur[il]|user|user_?name|email)$"
+)
+# A query parameter with such a name holds data on some APIs and a credential on others, so its value decides.
+_AMBIGUOUS_NAME = re.compile(r"(key|code|^sid|^app_?id|session_?id)$")
+# These names look ambiguous, but always mean a credential.
+_CERTAIN_NAME = re.compile(
+    r"^key$|(api|access|secret|private|app|licen[cs]e|auth|subscription|consumer|client|user|session|master|admin"
+    r"|account|service|dev|developer|security)_?key$|(access|secret|auth|authorization|pass)_?code$"
+)
+# Many providers mark their keys with a prefix, so that a leaked one can be recognised. "eyJ" begins a JWT.
+_MARKED_KEY = re.compile(r"(sk[-_]|[sr]k_live_|gh[opsu]_|github_pat_|glpat-|xox[a-z]-|AIza|eyJ[\w-]+\.eyJ)[\w.-]{16,}")
 # A body can have any field names, so the test is stricter there: the name must end in one of these.
 _BODY_NAME = re.compile(
     r"(secret|passw(or)?d|pwd|passphrase|token|credentials?|assertion|verifier|jwt|authorization|signature"
@@ -135,6 +150,10 @@ _BODY_NAME = re.compile(
 )
 _MAYBE_SECRET = ("key", "code")  # a field whose name ends in one of these is secret if its value looks random
 _RANDOM_LOOKING = re.compile(r"(?=.*\d)[\w+=-]{16,}")
+_TIMESTAMP = re.compile(r"\d{4}-?\d\d-?\d\dT[\d:.]{4,18}Z?")
+_CAMEL_CASE = re.compile(r"[A-Za-z][a-z]+(?:[A-Z][a-z]+)+\d{0,4}")
+# A change between letters and digits, or a capital letter that does not begin a word. Generated values have many.
+_SWITCH = re.compile(r"[A-Za-z](?=\d)|\d(?=[A-Za-z])|[a-z](?=[A-Z](?![a-z]{2}))")
 _STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
 _JSON_FIELD = re.compile(rf'"([\w.-]{{1,64}})"\s*:\s*(?:\[\s*)?({_STRING}(?:\s*,\s*{_STRING}(?!\s*:))*)')
 _URL = re.compile(r"(?s)([^:/?#]+://)?(?:([^/?#]*)@)?([^?#]*)(?:\?([^#]*))?")
@@ -147,10 +166,34 @@ _LONGEST_SECRET = 8192
 
 
 @functools.lru_cache(maxsize=256)
+def _snake_case(name: str) -> str:
+    return "_".join(_WORD.findall(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", unquote(name)))).lower()
+
+
+@functools.lru_cache(maxsize=256)
 def is_credential(name: str) -> bool:
     """Whether a header or query parameter of this name is likely to hold a credential."""
-    name = name.lower()
-    return "idempotency" not in name and _CREDENTIAL_NAME.search(name) is not None
+    name = _snake_case(name)
+    return _CREDENTIAL_NAME.search(name) is not None and not _DATA_NAME.search(name)
+
+
+def _is_credential_param(name: str, value: str) -> bool:
+    name = _snake_case(name)
+    if _CERTAIN_NAME.search(name) or _MARKED_KEY.fullmatch(value):
+        return True
+    if _AMBIGUOUS_NAME.search(name):
+        return not _DATA_NAME.search(name) and _is_opaque(value, 10)
+    return is_credential(name)
+
+
+def _is_opaque(value: str, length: int) -> bool:
+    """Whether a value has at least `length` characters and looks generated, unlike words, dates and numbers."""
+    value = _TIMESTAMP.sub("", value[:_LONGEST_SECRET])
+    for run in _WORD.findall(value):
+        is_mixed = not run.isalpha() and not run.isdigit()
+        if len(run) >= (length if is_mixed else length + 8) and not _CAMEL_CASE.fullmatch(run):
+            return True
+    return len(value) >= length and len(_SWITCH.findall(value)) >= max(4, len(value) / 8)
 
 
 def _split(url: object) -> tuple[str, str, str, list[str]]:
@@ -168,7 +211,11 @@ def public_url(url: object) -> str:
 
 def credential_params(url: object) -> list[str]:
     """Return the URL's `name=value` pairs that hold credentials, without decoding them."""
-    return [pair for pair in _split(url)[3] if is_credential(pair.partition("=")[0])]
+    params = [(pair, *pair.partition("=")[::2]) for pair in _split(url)[3]]
+    has_user = any(name == "u" for _, name, _ in params)  # InfluxDB and others take `u=user&p=password`
+    return [
+        pair for pair, name, value in params if _is_credential_param(name, unquote(value)) or (has_user and name == "p")
+    ]
 
 
 def without_params(url: object, unwanted: list[str]) -> str:
@@ -197,7 +244,7 @@ def secrets_in_url(url: object) -> Secrets:
         # A short value such as "1" is hidden only as `name=1`. Otherwise every "1" in a message would be replaced.
         if len(value) >= 6 or is_credential(name):
             others.add(unquote_plus(value or name))
-        if _holds_credential(name) or (name == "code" and _RANDOM_LOOKING.fullmatch(unquote(value))):
+        if pair in credential_params(url):
             credentials.update((value, unquote_plus(value)))
     return Secrets.of(credentials, others)
 
@@ -206,16 +253,10 @@ def secrets_in(request: object) -> Secrets:
     """Find the secrets in an httpx or httpx2 request, or in any object that a user set as an error's `request`."""
     headers = getattr(request, "headers", None)
     credentials = set(itertools.islice(_body_secrets(request), _MAX_BODY_SECRETS))
-    others: set[str] = set()
     for name, value in headers.items() if isinstance(headers, Mapping) else ():
         if isinstance(name, str) and is_credential(name):
-            (credentials if _holds_credential(name) else others).update(_header_secrets(name.lower(), str(value)))
-    return secrets_in_url(getattr(request, "url", "")) | Secrets.of(credentials, others)
-
-
-def _holds_credential(name: str) -> bool:
-    """Like `is_credential`, but false for the names of data, such as `page_token`."""
-    return is_credential(name) and not _DATA_NAME.search(name.lower())
+            credentials.update(_header_secrets(name.lower(), str(value)))
+    return secrets_in_url(getattr(request, "url", "")) | Secrets.of(credentials)
 
 
 def _header_secrets(name: str, value: str) -> Iterator[str]:
@@ -226,7 +267,7 @@ def _header_secrets(name: str, value: str) -> Iterator[str]:
         yield from (unquote(found.strip('"')) for found in re.findall(r"=([^;]{6,})", value))
         return
     yield token
-    yield from (part for key, part in re.findall(r'\b(\w+)="?([^\s",]{6,})', token) if _holds_credential(key))
+    yield from (part for key, part in re.findall(r'\b(\w+)="?([^\s",]{6,})', token) if is_credential(key))
     if scheme.lower() == "basic":
         with contextlib.suppress(ValueError):
             yield from base64.b64decode(token).decode().split(":", 1)
@@ -240,8 +281,8 @@ def _body_secrets(request: object) -> Iterator[str]:
 
 @functools.lru_cache(maxsize=256)
 def _is_secret_field(name: str) -> bool:
-    name = name.lower().rstrip("]")  # as in user[password]
-    return "idempotency" not in name and bool(_BODY_NAME.search(name)) and not _DATA_NAME.search(name)
+    name = _snake_case(name)
+    return bool(_BODY_NAME.search(name)) and not _DATA_NAME.search(name)
 
 
 def _body_fields(request: object) -> Iterator[tuple[str, str]]:
