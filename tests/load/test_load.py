@@ -13,7 +13,7 @@ from pages import ROOT
 
 import errhttp
 from errhttp._load import budget, state
-from errhttp._load.pacer import account_of
+from errhttp._load.keys import account_of
 from errhttp._load.store import Store
 from errhttp._retrying import decision
 from errhttp._wire import clock as real_clock

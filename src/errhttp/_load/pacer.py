@@ -3,34 +3,17 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 import random
 from typing import Literal
 
 import httpx
 
-from .._errors.secrets import credential_params, is_credential
 from .._wire import clock
 from .._wire.io import IO
-from .._wire.library import origin_of
 from . import pacing
 from .gate import Permit
+from .keys import account_of, endpoint_of
 from .state import LoadState, PacedQueue
-
-
-def account_of(request: httpx.Request) -> str:
-    """Return a hash of the origin and the credentials. Every process computes the same value."""
-    headers = {name: value for name, value in request.headers.items() if is_credential(name)}
-    if len(headers) > 1:
-        headers.pop("cookie", None)  # cookies change often, so ignore them if there is another credential
-    parts = origin_of(request.url), sorted(headers.items()), credential_params(request.url)
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
-
-
-def endpoint_of(request: httpx.Request) -> str:
-    """Return the path with its IDs replaced, so that /users/1 and /users/2 count as one endpoint."""
-    return "/".join("*" if any(map(str.isdigit, part)) else part for part in request.url.path.split("/"))
-
 
 QueueResult = Literal["go", "deadline", "stalled"]
 
@@ -38,8 +21,8 @@ _random = random.SystemRandom()
 
 
 class Pacer:
-    def __init__(self, load: LoadState, io: IO, request: httpx.Request) -> None:
-        self._load, self._io, self._request = load, io, request
+    def __init__(self, load: LoadState, io: IO, request: httpx.Request, key: object) -> None:
+        self._load, self._io, self._request, self._key = load, io, request, key
         self._queue: PacedQueue | None = None
         self._permit: Permit | None = None
         self._round: int | None = None  # the pacing round in which the last attempt was sent
@@ -48,7 +31,7 @@ class Pacer:
 
     @functools.cached_property
     def account(self) -> str:
-        return account_of(self._request)
+        return account_of(self._request, self._key)
 
     def _join(self) -> PacedQueue | None:
         if self._queue is None and self._load.queues:

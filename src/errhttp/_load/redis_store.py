@@ -1,11 +1,12 @@
-"""Keep the budget and pacing records in Redis, so that several processes share them.
+"""Keep the budget, pacing and rate-limit records in Redis, so that several processes share them.
 
 An update reads the record and Redis's time, applies the same pure function as the in-memory store, and writes the
 result with compare-and-swap. A background thread sends the commands. This keeps event loops unblocked, lets a call stop
 waiting when Redis is slow, and combines the pending updates of a record into one write. While Redis is unavailable,
 updates are applied to the process's own copy.
 
-The field names of `Budget` and `Pace` are the stored format. Change `PREFIX` whenever they change.
+The field names of `Budget`, `Pace` and `SendLog` are the stored format. Change `PREFIX` whenever they change. After
+`PREFIX`, every key starts with "pace:" or "budget:", because users restrict their ACLs to those two.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ from .wakeup import wakeup_for
 
 PREFIX = "errhttp:v2:"
 TIMEOUT = 0.5  # seconds without a reply after which Redis counts as down
-_MAX_TTL = 86400.0  # seconds
+_MAX_TTL = 32 * 86400.0  # seconds; longer than any window of a declared limit
 _EXTRA_TTL = 30.0  # seconds for which a record is kept after it stops having any effect
 _PROBE_INTERVAL = 1.0  # seconds between connection checks while Redis is down
 _IDLE_TIMEOUT = 1.0  # seconds without work after which the thread exits
@@ -129,11 +130,14 @@ class RedisStore(Store):
         return task.results[0] if task.results else self.apply(record, step)
 
     async def tell(self, io: IO, record: Record[S], step: Step[S, None]) -> None:
-        worker = self._own_worker()
         # Wait for an async client, because a command that ran after the call could reopen it once it is closed.
-        if worker.link.is_async:
+        if self._own_worker().link.is_async:
             await self.ask(io, record, step)
-        elif not worker.submit(_Task(record, step)):
+        else:
+            self.post(record, step)
+
+    def post(self, record: Record[S], step: Step[S, None]) -> None:
+        if not self._own_worker().submit(_Task(record, step)):
             self.apply(record, step)
 
     def _own_worker(self) -> _Worker:
@@ -214,7 +218,7 @@ class _Worker:
 
     def _probe(self) -> None:
         # Probe with a write, because a replica or a full server still accepts reads.
-        self.link.swap("probe", "", "1", 1)
+        self.link.swap("pace:probe", "", "1", 1)
         if time.monotonic() - self._busy_since > TIMEOUT / 2:
             raise TimeoutError
         self._busy_since, self._down_since = math.inf, None
@@ -234,6 +238,7 @@ class _Worker:
                 expected, ttl = held, max(value.busy_until - now, 0) + _EXTRA_TTL
                 now, held = self.link.swap(record.name, expected, json.dumps(vars(value)), ttl)
                 if held != expected:
+                    self._busy_since = time.monotonic()  # another process wrote first, which does not make Redis slow
                     continue
             for task, result in zip(tasks, results, strict=True):
                 task.record.ahead, task.record.value = ahead, value
@@ -246,7 +251,7 @@ def _decoded(held: str, record: Record[S]) -> S:
     blank = type(record.value)()
     with contextlib.suppress(ValueError, TypeError):
         fields = json.loads(held)
-        if isinstance(fields, dict) and all(isinstance(value, int | float) for value in fields.values()):
+        if isinstance(fields, dict) and all(isinstance(value, int | float | dict) for value in fields.values()):
             return dataclasses.replace(blank, **fields)
     return record.value if record.ahead else blank
 

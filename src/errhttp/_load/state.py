@@ -1,8 +1,9 @@
-"""One client's retry budgets and paced queues. Both are empty while no origin is failing."""
+"""One client's retry budgets and queues. Apart from declared limits, all are empty while no origin is failing."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import os
 import random
@@ -19,6 +20,7 @@ from . import budget
 from .budget import Budget
 from .gate import Gate
 from .pacing import Pace
+from .send_log import SendLog
 from .store import Record, Store
 
 MAX_KEPT = 1024  # the limit on origins, on queues, and on the endpoints of each queue
@@ -30,11 +32,29 @@ class OriginBudget:
     """The client's local budget for an origin. It applies in addition to any budget shared through Redis."""
 
     record: Record[Budget]
-    callers: int = 0
+    members: int = 0
+
+
+@dataclass(kw_only=True)
+class _Queue:
+    # Only the call that holds the gate asks for a send time. Nested calls have a separate gate, because the holder of
+    # the main one may be waiting for them to finish.
+    gate: Gate = field(default_factory=lambda: Gate(1))
+    nested_gate: Gate = field(default_factory=lambda: Gate(1))
 
 
 @dataclass
-class PacedQueue:
+class LimitQueue(_Queue):
+    """The calls that count against one declared limit."""
+
+    own: Record[SendLog]  # this client's requests, so that it keeps to the limit whatever happens to Redis
+    shared: Record[SendLog]  # the requests of every process; it is used only with Redis
+    was_full_at: float = -math.inf
+    members: int = 0
+
+
+@dataclass
+class PacedQueue(_Queue):
     """The calls that use one origin and credential. The queue is created when one of them is refused."""
 
     record: Record[Pace]
@@ -43,10 +63,6 @@ class PacedQueue:
     refused: int = 0  # how many of the members have been refused
     had_multiple_calls: bool = False
     needed_at: float = -math.inf  # when a call was last refused or had to wait
-    # Only the call that holds the gate asks for a send time. Nested calls have a separate gate, because the holder of
-    # the main one may be waiting for them to finish.
-    gate: Gate = field(default_factory=lambda: Gate(1))
-    nested_gate: Gate = field(default_factory=lambda: Gate(1))
 
     @property
     def is_active(self) -> bool:
@@ -59,20 +75,40 @@ class LoadState:
         self.budgets: OrderedDict[str, OriginBudget] = OrderedDict()
         self.queues: OrderedDict[str, PacedQueue] = OrderedDict()
         self.in_flight: dict[httpx.Request, float] = {}  # the time at which each request was sent
+        self.limits: OrderedDict[str, LimitQueue] = OrderedDict()
         self._id = random.SystemRandom().getrandbits(48)
         self._lock = threading.RLock()  # reentrant, because a finalizer may end a call while the lock is held
+
+    def join_limit(self, name: str) -> LimitQueue:
+        """Return the queue of a declared limit, which is created if necessary.
+
+        Dropping a queue that is in use would exceed the limit, so their number has no cap. Instead, each new queue
+        checks the two that were checked longest ago, and drops them if they have expired.
+        """
+        with self._lock:
+            if name not in self.limits:
+                for old in list(itertools.islice(self.limits, 2)):
+                    if (queue := self.limits.pop(old)).members or queue.own.value.busy_until > clock.now():
+                        self.limits[old] = queue
+                self.limits[name] = LimitQueue(Record(name, SendLog()), Record(name, SendLog()))
+            self.limits[name].members += 1
+            return self.limits[name]
+
+    def leave(self, joined: OriginBudget | LimitQueue) -> None:
+        with self._lock:
+            joined.members -= 1
 
     def join_budget(self, origin: str) -> OriginBudget:
         with self._lock:
             own = self.budgets.pop(origin, None) or OriginBudget(Record(origin, Budget()))
             self.budgets[origin] = own
-            own.callers += 1
+            own.members += 1
             if len(self.budgets) > MAX_KEPT:
                 self.budgets.popitem(last=False)
             return own
 
     async def spend(self, io: IO, own: OriginBudget, account: str) -> bool:
-        step = functools.partial(budget.spend, client_id=self._id + os.getpid(), is_only_call=own.callers == 1)
+        step = functools.partial(budget.spend, client_id=self._id + os.getpid(), is_only_call=own.members == 1)
         if not self.store.apply(own.record, step):
             return False
         return not self.store.is_shared or await self.store.ask(io, Record(f"budget:{account}", Budget()), step)
@@ -81,10 +117,6 @@ class LoadState:
         if self.store.is_shared and own.record.value.tokens < budget.CAPACITY:
             await self.store.tell(io, Record(f"budget:{account()}", Budget()), budget.earn)
         self.store.apply(own.record, budget.earn)
-
-    def leave_budget(self, own: OriginBudget) -> None:
-        with self._lock:
-            own.callers -= 1
 
     def join_queue(self, account: str, endpoint: str) -> PacedQueue | None:
         """Add a new call to the active queue for its account and endpoint. Return `None` if there is none."""
@@ -128,7 +160,7 @@ class LoadState:
         with self._lock:
             while self.budgets:
                 origin, own = next(iter(self.budgets.items()))
-                if own.callers or own.record.value.busy_until > clock.now():
+                if own.members or own.record.value.busy_until > clock.now():
                     break
                 self.budgets.pop(origin, None)
             while self.queues and self._is_unused(next(iter(self.queues.values()))):

@@ -1,4 +1,4 @@
-"""Apply updates to the budget and pacing records atomically. `redis_store.py` has the shared version."""
+"""Apply updates to the budget, pacing and rate-limit records atomically. `redis_store.py` has the shared version."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from .._wire import clock
 from .._wire.io import IO
 from .budget import Budget
 from .pacing import Pace
+from .send_log import SendLog
 
-S = TypeVar("S", Budget, Pace)
+S = TypeVar("S", Budget, Pace, SendLog)
 T = TypeVar("T")
 
 Step = Callable[[S, float], tuple[S, T]]  # takes a value and the time; returns the new value and a result
@@ -50,4 +51,8 @@ class Store:
 
     async def tell(self, io: IO, record: Record[S], step: Step[S, None]) -> None:
         """Apply a step to the stored record. The update may complete after this returns."""
+        self.post(record, step)
+
+    def post(self, record: Record[S], step: Step[S, None]) -> None:
+        """Do as `tell` does, but never wait."""
         self.apply(record, step)

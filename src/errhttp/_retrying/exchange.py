@@ -146,7 +146,7 @@ class Exchange:
         outcome, trace, has_started = Outcome(), None, False
         try:
             request = await self.outgoing.authenticated(self.download.headers if self.download else None)
-            await self._throttle.confirm(permit)
+            await self._throttle.confirm(permit, request)
             timer, trace = self._start(request)
             has_started = True
             outcome.response = await self._send(request, timer, permit)

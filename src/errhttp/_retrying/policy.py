@@ -11,6 +11,7 @@ import tenacity
 from .._classifying.writes import RESEND_WRITES, ResendWrites
 from .._errors.base import Error
 from .._errors.codes import bad_type, bad_value
+from .._load.send_log import parse_rate_limit
 from .._wire import clock
 from .arguments import RecordsArguments, Targets, check_flag, check_function, check_seconds, checked_targets, is_token
 from .rerun import loop_arguments
@@ -35,6 +36,8 @@ class PolicyFields(TypedDict, total=False):
     poll_url: Callable[[Error], object] | None
     budget: bool
     pacing: bool
+    rate_limit: str | None
+    limit_key: Callable[[Any], object] | None
     wait: Callable[[tenacity.RetryCallState], float] | None
     stop: Callable[[tenacity.RetryCallState], bool] | None
 
@@ -70,6 +73,14 @@ class Policy(RecordsArguments):
         poll_url: A function from a `WaitTimeout` to its job's URL, for an API whose response does not give one.
         budget: Whether to limit the total retries to an origin while it is failing.
         pacing: Whether concurrent calls slow down together when the server rate-limits them.
+        rate_limit: A limit that you know the server to have, such as "5/second", "60/minute", "1000/hour", "500/day"
+            or "10/30 seconds". No span of that length sees more requests, counting retries, redirects and polls. Calls
+            go at once while there is room, and otherwise wait in order, which uses neither an attempt nor the default
+            `deadline`. Each client counts for itself, unless it has `shared=`. `retry` and `retrying` send no requests
+            themselves, so they do not accept it.
+        limit_key: A function from a request to what the server counts by, such as a tenant: a string, an integer or a
+            tuple. Each origin and key has its own `rate_limit` and its own learnt pace. If there is no function, or it
+            returns `None`, the request's credentials are the key. It is also called for redirects and polls.
         wait: A tenacity wait strategy, in place of the backoff. A longer wait that the server asks for still applies.
         stop: A tenacity stop strategy, in place of `attempts`. `deadline` and `max_wait` still apply.
 
@@ -94,12 +105,14 @@ class Policy(RecordsArguments):
     poll_url: Callable[[Error], object] | None = None
     budget: bool = True
     pacing: bool = True
+    rate_limit: str | None = None
+    limit_key: Callable[[Any], object] | None = None
     wait: Callable[[tenacity.RetryCallState], float] | None = None
     stop: Callable[[tenacity.RetryCallState], bool] | None = None
 
     def __post_init__(self) -> None:
         self._check_numbers()
-        for name in ("poll_url", "wait", "stop"):
+        for name in ("poll_url", "limit_key", "wait", "stop"):
             check_function(name, getattr(self, name))
         for name in ("budget", "pacing"):
             check_flag(name, getattr(self, name))
@@ -126,20 +139,34 @@ class Policy(RecordsArguments):
                 check_seconds(name, getattr(self, name))
         if self.attempt_timeout == 0:
             raise bad_value("attempt_timeout must be more than 0, or None for no bound")
+        if isinstance(self.rate_limit, str):
+            parse_rate_limit(self.rate_limit)
+        elif self.rate_limit is not None:
+            raise bad_type(f'rate_limit must be a string such as "60/minute", or None, not {self.rate_limit!r}')
 
     def retrying(self, *, repoll: bool = False) -> tenacity.Retrying:
         """Return a tenacity loop that follows this policy and re-raises the last error.
 
         It follows the same rules as the `retry` decorator, which also describes `repoll`.
+
+        Raises:
+            UsageError: If the policy has a `rate_limit`, which only a client can enforce.
         """
-        return tenacity.Retrying(sleep=clock.sleep, **loop_arguments(self, repoll=repoll))
+        return tenacity.Retrying(sleep=clock.sleep, **loop_arguments(for_rerun(self), repoll=repoll))
 
     def async_retrying(self, *, repoll: bool = False) -> tenacity.AsyncRetrying:
         """Return the async form of `retrying`. Make one for each call, because concurrent calls cannot share it."""
-        return tenacity.AsyncRetrying(sleep=clock.asleep, **loop_arguments(self, repoll=repoll))
+        return tenacity.AsyncRetrying(sleep=clock.asleep, **loop_arguments(for_rerun(self), repoll=repoll))
 
 
 DEFAULT = Policy()
+
+
+def for_rerun(policy: Policy) -> Policy:
+    """Return the policy of a loop that runs a function again. It sees no requests, so it cannot count them."""
+    if policy.rate_limit is not None:
+        raise bad_value("a retry loop cannot enforce rate_limit: give it to errhttp.Client, mount or Transport")
+    return policy
 
 
 def set_fields(policy: Policy) -> dict[str, Any]:

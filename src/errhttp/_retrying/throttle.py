@@ -1,9 +1,10 @@
-"""Decide when a request may be sent. This connects the retry loop to admission, the retry budget and pacing."""
+"""Decide when a request may be sent. This connects the retry loop to admission, the budget and the rate limits."""
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Awaitable, Callable
 
 import httpx
 
@@ -12,7 +13,10 @@ from .._errors.codes import NetworkError, RateLimited, ServerError, TimedOut
 from .._errors.records import StopReason
 from .._load.admission import admission_to, new_permit
 from .._load.gate import Permit
+from .._load.keys import account_of, declared_key
+from .._load.limiter import Limiter
 from .._load.pacer import Pacer, QueueResult
+from .._load.send_log import parse_rate_limit
 from .._load.state import OriginBudget
 from .._wire import clock
 from .._wire.io import Transport
@@ -26,18 +30,20 @@ _SHORTEST_STALL = 3.0  # a queue gets at least this many seconds to move, howeve
 
 
 class Throttle:
-    """One request's access to admission, the budget and pacing. The last two are only joined after a failure."""
+    """One request's access to `_load`. It joins the budget and a paced queue only after a failure."""
 
     def __init__(self, call: Call, state: State, transport: Transport, request: httpx.Request) -> None:
         self._call, self._state, self._request = call, state, request
         self._policy, self._load = call.settings.policy, call.settings.load
         self._admission = admission_to(call.io, transport)
         self._budget: OriginBudget | None = None
+        self._limiter: Limiter | None = None
+        self._key = self._policy.limit_key and declared_key(self._policy.limit_key, request)
         self._is_queue_stalled = False
 
     @functools.cached_property
     def _pacer(self) -> Pacer:
-        return Pacer(self._load, self._call.io, self._request)
+        return Pacer(self._load, self._call.io, self._request, self._key)
 
     def _is_paced(self) -> bool:
         return bool(self._load.queues) and self._policy.pacing and self._pacer.must_queue()
@@ -46,7 +52,8 @@ class Throttle:
         """Wait until the next attempt may be sent, and return its permit.
 
         A retry may be denied instead: "budget" skips that one attempt, and any other reason ends the call. A first
-        attempt, or the retry of a collateral failure, may be delayed but is never denied.
+        attempt, or the retry of a collateral failure, may be delayed but is never denied. If its deadline passes
+        while it waits for the pool or a declared limit, `confirm` raises `PoolTimeout`.
         """
         call, state, error = self._call, self._state, self._state.outcome.error
         may_deny = error is not None and not state.outcome.is_collateral
@@ -57,27 +64,34 @@ class Throttle:
             if self._is_queue_stalled and _is_refusal(error):
                 return "attempts"
         permit, is_nested = new_permit(call.started, may_stay_open=call.streams is not False)
-        if not self._is_paced() and (self._admission is None or self._admission.try_enter(self._request, permit)):
+        must_queue = self._policy.rate_limit is not None or self._is_paced()
+        if not must_queue and (self._admission is None or self._admission.try_enter(self._request, permit)):
             return permit
 
-        has_deadline, began = error is not None or is_set(self._policy, "deadline"), clock.now()
+        has_deadline, began, started = error is not None or is_set(self._policy, "deadline"), clock.now(), state.started
         try:
-            deadline = state.deadline(self._policy) if has_deadline else state.ends_at
-            result = await self._queue(permit, deadline, is_nested=is_nested, may_deny=may_deny)
+            result = await self._queue(permit, has_deadline=has_deadline, is_nested=is_nested, may_deny=may_deny)
         finally:
             self._pacer.leave_front()
+            if self._limiter is not None:
+                self._limiter.leave_front()
             call.queued += clock.now() - began
         if not has_deadline:
-            state.started += clock.now() - began
+            state.started = started + clock.now() - began
         if result == "go" or not may_deny:
             return permit
         return "deadline" if result == "deadline" else "attempts"
 
-    async def confirm(self, permit: Permit) -> None:
-        """Call this after authentication, which can take so long that the permit has been given to another call."""
+    async def confirm(self, permit: Permit, request: httpx.Request) -> None:
+        """Call this after authentication, which can take so long that the call has lost its slots to other calls."""
         permit.is_idle = False
         if self._admission is not None and not permit.is_held:
             await self._admission.reenter(self._call.io, self._request, permit, self._state.deadline(self._policy))
+        if self._limiter is not None:
+            if not await self._wait_for_limit(self._limiter.reserve):
+                message = f"the deadline passed while the call waited for its rate_limit of {self._policy.rate_limit}"
+                raise self._call.settings.library.PoolTimeout(message)
+            self._limiter.watch(request, is_traced=self._admission is not None)
         self._load.in_flight[self._request] = clock.now()
 
     async def _pay_for_retry(self, error: Error) -> bool:
@@ -86,22 +100,51 @@ class Throttle:
             return True
         return await self._load.spend(self._call.io, self._budget, self._pacer.account)
 
-    async def _queue(self, permit: Permit, deadline: float, *, is_nested: bool, may_deny: bool) -> QueueResult:
-        """Wait for the pace, if calls are being paced, and then for room in the connection pool."""
-        began = clock.now()
+    async def _queue(self, permit: Permit, *, has_deadline: bool, is_nested: bool, may_deny: bool) -> QueueResult:
+        """Wait for the learnt pace, then for the declared limit, and then for room in the connection pool."""
+        state, began = self._state, clock.now()
         result: QueueResult | None = None
+
+        def deadline() -> float:
+            return state.deadline(self._policy) if has_deadline else state.ends_at
+
         while True:
             if self._is_paced():
-                result = await self._wait_for_pace(deadline, is_nested=is_nested)
+                result = await self._wait_for_pace(deadline(), is_nested=is_nested)
                 if result != "go" and may_deny:
                     return result
-            if self._admission is None:
-                return "go"
-            if not await self._admission.enter(self._call.io, self._request, permit, deadline, clock.now() - began):
-                return "deadline" if clock.now() >= deadline else "go"  # `confirm` then raises `PoolTimeout`
+            if not await self._join_limit(is_nested=is_nested) and may_deny:
+                return "deadline"
+            admission, waited = self._admission, clock.now() - began
+            if admission and not await admission.enter(self._call.io, self._request, permit, deadline(), waited):
+                return "deadline" if clock.now() >= deadline() else "go"  # `confirm` then raises `PoolTimeout`
             if result is not None or not self._is_paced():
                 return "go"
-            permit.release()  # pacing began while the call waited for the pool
+            permit.release()  # pacing began while the call waited
+            self._leave_limit()
+
+    async def _join_limit(self, *, is_nested: bool) -> bool:
+        """Wait for a slot of the declared limit, if there is one. Return false at the deadline."""
+        if (rate_limit := self._policy.rate_limit) is None:
+            return True
+        # A cookie that the server keeps changing must not give each request a limit of its own.
+        account = account_of(self._request, self._key, with_cookies=False)
+        self._limiter = limiter = Limiter(self._load, self._call.io, parse_rate_limit(rate_limit), account)
+        return await self._wait_for_limit(functools.partial(limiter.wait_in_queue, self._call.started, is_nested))
+
+    async def _wait_for_limit(self, wait_until: Callable[[float], Awaitable[bool]]) -> bool:
+        """Only a deadline that the user set runs during this wait."""
+        if is_set(self._policy, "deadline"):
+            return await wait_until(self._state.deadline(self._policy))
+        began = clock.now()
+        has_slot = await wait_until(self._state.ends_at)
+        self._state.started += clock.now() - began
+        return has_slot
+
+    def _leave_limit(self) -> None:
+        if self._limiter is not None:
+            self._limiter.leave()
+            self._limiter = None
 
     @functools.cached_property
     def _stall_timeout(self) -> float:
@@ -124,6 +167,9 @@ class Throttle:
         """Record how an attempt ended. Return whether this call was refused again while other calls succeed."""
         load, policy = self._load, self._policy
         load.in_flight.pop(self._request, None)
+        if self._limiter is not None:
+            await self._limiter.settle()
+            self._leave_limit()
         if error is None and load.budgets and (budget := load.budgets.get(origin_of(self._request.url))):
             await load.earn(self._call.io, budget, lambda: self._pacer.account)
         if not policy.pacing:
@@ -147,7 +193,7 @@ class Throttle:
         if load.in_flight or load.queues or load.store.is_shared or not self._policy.budget:
             return False
         budget = load.budgets.get(origin_of(self._request.url))
-        return budget is None or budget.callers == (self._budget is not None)
+        return budget is None or budget.members == (self._budget is not None)
 
     def longest_backoff(self) -> float:
         """The time that a refused call has spent in the paced queue counts towards its backoff."""
@@ -164,8 +210,9 @@ class Throttle:
         """Leave the budget and the queue. If a stream fails later, `report` joins them again."""
         load = self._load
         load.in_flight.pop(self._request, None)
+        self._leave_limit()
         if self._budget is not None:
-            load.leave_budget(self._budget)
+            load.leave(self._budget)
             self._budget = None
         if load.queues:
             self._pacer.leave()
