@@ -125,7 +125,7 @@ RUNNING = reply(504, {"error_code": "wait_timeout"})
         ("POST", 500, {}, 5),
         ("POST", 500, {"resend_writes": "refused"}, 1),
         ("GET", RUNNING, {}, 1),
-        ("GET", RUNNING, {"repoll": True}, 5),
+        ("GET", RUNNING, {"repoll": True, "attempts": 5}, 5),
         ("POST", RUNNING, {"repoll": True}, 1),
     ],
 )

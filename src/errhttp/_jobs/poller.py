@@ -22,42 +22,14 @@ from .._reading.headers import lower_headers, may_hold_error
 from .._reading.waits import asked_in_headers
 from .._retrying.arguments import is_set, limit
 from .._retrying.call import Call, Fetch
-from .._retrying.decision import jittered
 from .._retrying.policy import Policy
+from .._retrying.schedule import Schedule as Schedule
 from .._wire import clock
 from .._wire.body import body_of, buffered_body, is_unread
 from .._wire.io import AttemptTimer, ClientClosed
 from .answer import JobResponse
 from .failures import poll_error
 from .requests import PollRequests
-
-_FIRST_INTERVAL, _GROWTH, _LONGEST_INTERVAL = 0.5, 1.3, 10.0
-_SHORTEST_HINT = 0.05
-
-
-@dataclass
-class Schedule:
-    ends_at: float
-    interval: float | None = None
-    max_wait: float | None = None
-    asked: float | None = None  # the wait that the server last asked for
-    polls: int = 0
-
-    def read_hint(self, answer: JobResponse) -> None:
-        headers = lower_headers(answer.response.headers)
-        self.asked = asked_in_headers(headers) or Facts(answer.document, headers).wait
-
-    def stop_reason(self) -> StopReason | None:
-        left, asked = self.ends_at - clock.now(), self.asked or 0
-        if asked > limit(self.max_wait):
-            return "max_wait"
-        return "poll_timeout" if left <= 1e-6 or asked > left else None
-
-    def next_wait(self) -> float:
-        left = max(self.ends_at - clock.now(), 0)
-        usual = min(_LONGEST_INTERVAL, _FIRST_INTERVAL * _GROWTH ** min(self.polls, 100))
-        wait = jittered(max(self.asked, _SHORTEST_HINT), left) if self.asked else self.interval or usual
-        return min(max(wait, self.interval or 0), left)  # the last poll is made just as the time ends
 
 
 def polling_ends_at(call: Call, started: float) -> float:
@@ -131,6 +103,11 @@ class Poller:
     is_new: bool = False  # the job was just accepted, and no poll has found it yet
     followed_303: bool = False  # a 303 led to the last response
     _grace_ends_at: float = math.inf
+
+    def read_hint(self, answer: JobResponse) -> None:
+        """Record the wait that the response asks for."""
+        headers = lower_headers(answer.response.headers)
+        self.schedule.asked = asked_in_headers(headers) or Facts(answer.document, headers).wait
 
     async def pause(self) -> None:
         assert self.request is not None

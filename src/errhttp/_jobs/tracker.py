@@ -163,7 +163,7 @@ class Tracker:
     async def _read_state(self, answer: JobResponse) -> tuple[JobProtocol, Finding]:
         """Record the response's requested delay and progress, and read the job's state. Raise if the job failed."""
         poller = self.poller
-        poller.schedule.read_hint(answer)
+        poller.read_hint(answer)
         poller.last = None
         await poller.report(progress_in(answer))
         protocol = choose_protocol(answer, self._protocol)

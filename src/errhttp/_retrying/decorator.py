@@ -30,8 +30,16 @@ def retry(policy: Policy | None = None, *, repoll: bool = False, **fields: Unpac
 
     Args:
         policy: The policy to follow. The default is `Policy()`.
-        repoll: Also run the function again on `WaitTimeout`. Use this for a function that only polls a job.
+        repoll: Also run the function again on `WaitTimeout`. Use this for a function that only polls a job. The polls
+            are spaced as `Client.wait` spaces them, and go on until `poll_timeout`. If you set `attempts` or `stop`,
+            a poll counts as an ordinary retry instead.
         **fields: Any fields of `Policy`.
+
+    Returns:
+        The decorator.
+
+    Raises:
+        UsageError: An argument is invalid, or the function is a generator.
 
     Example:
         >>> client = httpx.Client(event_hooks={"response": [errhttp.raise_for_error]})

@@ -7,6 +7,7 @@ that writes or gives up leaves a `CallRecord`, and the strategies check those re
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -22,8 +23,9 @@ from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout
 from .._errors.records import Attempt, StopReason
 from .._wire import clock
-from .arguments import limit
-from .decision import is_retried, limit_reached, next_wait
+from .arguments import is_set, limit
+from .decision import asked_wait, is_retried, limit_reached, next_wait
+from .schedule import Schedule
 
 if TYPE_CHECKING:
     from .policy import Policy
@@ -69,11 +71,13 @@ def collecting() -> Iterator[list[CallRecord]]:
 class History:
     """One run of a loop. It is stored on the `RetryCallState`, so that loops can share their strategies."""
 
-    started: float  # by errhttp's clock
-    start_time: float  # the same moment by tenacity's clock
+    started: float  # the deadline counts from this time, by errhttp's clock
+    start_time: float  # when the loop started, by tenacity's clock
     records: list[CallRecord] | None  # from `collecting`, if the loop has a collector
     attempts: list[Attempt] = field(default_factory=list)
     writes: list[WriteAttempt] = field(default_factory=list)  # what the exceptions so far showed
+    schedule: Schedule | None = None  # set once a `wait_timeout` has been polled
+    last_poll: int = 0  # the number of the last attempt that found the job still running
 
 
 def _history(state: RetryCallState, records: list[CallRecord] | None = None) -> History:
@@ -116,8 +120,23 @@ def _gave_up(record: CallRecord, error: Error) -> bool:
     return record.stop_reason is not None
 
 
+def _schedule_poll(policy: Policy, state: RetryCallState, error: Error) -> float:
+    """Return the wait before the next poll. As in the clients, that poll gets its own attempts and default deadline."""
+    history, now = _history(state), clock.now()
+    deadline = history.started + limit(policy.deadline) if is_set(policy, "deadline") else math.inf
+    schedule = history.schedule or Schedule(min(now + limit(policy.poll_timeout), deadline), max_wait=policy.max_wait)
+    schedule.asked, schedule.interval = asked_wait(error), policy.wait(state) if policy.wait else None
+    wait = schedule.next_wait()
+    schedule.polls += 1
+    history.schedule, history.last_poll = schedule, state.attempt_number
+    if not is_set(policy, "deadline"):
+        history.started = now + wait
+    return wait
+
+
 def loop_arguments(policy: Policy, *, repoll: bool = False, records: list[CallRecord] | None = None) -> dict[str, Any]:
-    """Return the arguments of a tenacity loop that follows the policy."""
+    """Return the arguments of a tenacity loop that follows the policy. tenacity calls `wait` before `stop`."""
+    polls_by_time = repoll and not is_set(policy, "attempts") and policy.stop is None
 
     def before(state: RetryCallState) -> None:
         _history(state, records)
@@ -126,13 +145,19 @@ def loop_arguments(policy: Policy, *, repoll: bool = False, records: list[CallRe
         return may_run_again(raised_in(state), state, policy, repoll=repoll)
 
     def wait(state: RetryCallState) -> float:
-        time_left = limit(policy.deadline) - (clock.now() - _history(state).started)
-        return next_wait(policy, from_exception(raised_in(state)), state.attempt_number, time_left, state)
+        history, error = _history(state), from_exception(raised_in(state))
+        if polls_by_time and isinstance(error, WaitTimeout):
+            return _schedule_poll(policy, state, error)
+        time_left = limit(policy.deadline) - (clock.now() - history.started)
+        return next_wait(policy, error, state.attempt_number - history.last_poll, time_left, state)
 
     def stop(state: RetryCallState) -> bool:
         history, error = _history(state), from_exception(raised_in(state))
-        elapsed = clock.now() - history.started
-        reason = limit_reached(policy, error, state.attempt_number, elapsed, state.upcoming_sleep, state)
+        failures, elapsed = state.attempt_number - history.last_poll, clock.now() - history.started
+        if history.schedule is not None and not failures:
+            reason = history.schedule.stop_reason()
+        else:
+            reason = limit_reached(policy, error, failures, elapsed, state.upcoming_sleep, state)
         history.attempts.append(Attempt(error.code, error.status, None if reason else state.upcoming_sleep))
         if reason is not None:
             error.attempts, error.stop_reason = history.attempts, reason
