@@ -14,13 +14,11 @@ import errhttp
 
 QUOTA = reply(429, {"error": {"message": "Empty", "type": "insufficient_quota", "code": "insufficient_quota"}})
 MESSAGES = [{"role": "user", "content": "Hello"}]
-SDK_MODULES = (
-    r"(?m)^(?:import|from) (openai|anthropic|groq|stripe|mcp|google|huggingface_hub|mistralai|ollama|githubkit)"
-)
+SDKS = "openai|anthropic|groq|stripe|mcp|google|huggingface_hub|mistralai|ollama|githubkit|cohere|kiota_http"
 
 
 def need_sdks(code):
-    for name in re.findall(SDK_MODULES, code):
+    for name in re.findall(rf"(?m)^(?:import|from) ({SDKS})", code):
         pytest.importorskip({"google": "google.genai"}.get(name, name))
 
 
@@ -190,7 +188,7 @@ class Mistral(Sdk):
 
     def make_client(self):
         utils = importlib.import_module("mistralai.client.utils")
-        retries = utils.RetryConfig("backoff", utils.BackoffStrategy(1, 1, 1, 1000), retry_connection_errors=True)
+        retries = utils.RetryConfig("backoff", utils.BackoffStrategy(1, 1, 1, 20_000), retry_connection_errors=True)
         http = {"async_client" if self.is_async else "client": self.http}
         return self.module.Mistral(api_key="dummy", server_url=self.url, retry_config=retries, **http)
 
@@ -236,13 +234,34 @@ class GitHubKit(Sdk):
         return (self.client.arequest if self.is_async else self.client.request)("POST", "/gists", json={})
 
 
+class Cohere(Sdk):
+    """Fern made it."""
+
+    package, library = "cohere", "httpx"
+
+    def make_client(self):
+        cls = getattr(self.module, f"{self.prefix}ClientV2")
+        return cls("dummy", base_url=self.url, httpx_client=self.http)
+
+    def create(self, **arguments):
+        return self.client.chat(model="m", messages=MESSAGES, **arguments)
+
+
+def without_sleeps(monkeypatch):
+    """Fern's waits are real."""
+    if "cohere" in sys.modules:
+        monkeypatch.setattr("cohere.core.http_client.MAX_RETRY_DELAY_SECONDS", 0)
+
+
 def each_of(*classes):
     """A fixture that gives each of these SDKs, sync and async, not yet connected."""
     modes = [(cls, is_async) for cls in classes for is_async in (False, True) if cls.has_async or not is_async]
     ids = [f"{cls.__name__}-{'async' if is_async else 'sync'}" for cls, is_async in modes]
 
     @pytest.fixture(params=[functools.partial(cls, is_async) for cls, is_async in modes], ids=ids)
-    def sdk(request, server, clock):
-        return request.param(server.url)
+    def sdk(request, server, clock, monkeypatch):
+        made = request.param(server.url)
+        without_sleeps(monkeypatch)
+        return made
 
     return sdk

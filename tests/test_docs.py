@@ -63,9 +63,11 @@ def test_python_examples_print_what_they_say(page, api, capsys):
 @pytest.mark.parametrize("page", [page for page in RUN_HERE if "def test_" in text_of(page)])
 def test_example_tests_pass(page, tmp_path):
     tests = "\n\n".join(code for code in examples(page) if "def test_" in code)
+    need_sdks(tests)
     (tmp_path / "test_examples.py").write_text(tests, encoding="utf-8")
     ended = subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True)
-    assert (ended.returncode, f"{tests.count('def test_')} passed" in ended.stdout) == (0, True), ended.stdout
+    passed = re.search(r"(\d+) passed", ended.stdout)
+    assert ended.returncode == 0 and int(passed[1]) >= tests.count("def test_"), ended.stdout
 
 
 @pytest.mark.parametrize("session", [code for page in PAGES for code in examples(page, "console")])

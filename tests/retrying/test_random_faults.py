@@ -9,6 +9,7 @@ import pytest
 import tenacity
 from flavours import done
 from loopback import Handler, chunked, closed_port_url, cut_off, drop, hang, reply, reset
+from real_sdks import Cohere, each_of
 
 import errhttp
 
@@ -82,12 +83,17 @@ class Write:
     faults: list
     met: list = field(default_factory=list)
     commits: list = field(default_factory=list)  # for each, the fault that followed it
+    polls: int = 0
     error: errhttp.Error | None = None
 
 
 class FaultyHandler(Handler):
     def respond(self):
-        write = self.server.writes[int(self.path[1:])]
+        write = self.server.writes[int(self.path.split("/")[1])]
+        if self.path.endswith("/status"):
+            write.polls += 1
+            reply(503 if write.polls == 1 else 200)(self)
+            return
         stage, name = write.faults.pop(0) if write.faults else (None, None)
         write.met.append((self.command, stage, name))
         if stage == "inside the body":
@@ -119,6 +125,7 @@ def senders(http, resend_writes):
         "generated": http.mounted(**settings),
         "Transport": http.transported(**settings),
         "hook": http.plain(event_hooks={"response": [hook]}),
+        "hook, then a poll": http.plain(event_hooks={"response": [hook]}),
         "plain": http.plain(),
     }
 
@@ -139,9 +146,12 @@ def plan(dice, clients):
         yield Write(sender, "retry", False, "POST", [("before the commit", name) for name in REFUSALS])
 
 
+def timeout_for(write):
+    return 0.05 if any(name == "hang" for _, name in write.faults) else 5
+
+
 async def send(http, client, number, write):
-    timeout = 0.05 if any(name == "hang" for _, name in write.faults) else 5
-    request = client.raw.build_request(write.method, f"/{number}", content=b"x" * 2000, timeout=timeout)
+    request = client.raw.build_request(write.method, f"/{number}", content=b"x" * 2000, timeout=timeout_for(write))
     response = await client.send(request, stream=write.is_streamed, follow_redirects=True)
     try:
         await http.read(response)
@@ -150,6 +160,8 @@ async def send(http, client, number, write):
     if write.sender == "generated" and not response.is_success:
         raise UnexpectedStatus(response)
     response.raise_for_status()
+    if write.sender == "hook, then a poll":
+        await client.get(f"/{number}/status")
 
 
 def blocking(function):
@@ -199,7 +211,30 @@ async def test_never_twice_and_never_silently(http, server, resend_writes):
             await done(LOOPS[write.loop](policy, http.is_async)(attempt if http.is_async else blocking(attempt)))
         except (http.library.HTTPError, errhttp.Error, UnexpectedStatus) as exc:
             write.error = errhttp.from_exception(exc)
+    check(server, resend_writes)
 
+
+fern = each_of(Cohere)
+
+
+@pytest.mark.parametrize("resend_writes", ["refused", "failed"])
+async def test_never_twice_and_never_silently_in_a_fern_sdk(fern, server, resend_writes):
+    dice = random.Random(f"{SEED} fern {fern.is_async} {resend_writes}")
+    server.RequestHandlerClass, server.writes = FaultyHandler, list(plan(dice, ["Fern"] * 3))
+    fern.connect(resend_writes=resend_writes, attempts=3).http.follow_redirects = True
+    for number, write in enumerate(server.writes):
+        fern.url, write.loop = f"{server.url}/{number}", "none"
+        fern.client = fern.make_client()
+        options = {"timeout": timeout_for(write), "retry_remote_protocol_errors": True}
+        try:
+            await done(fern.create(request_options=options))
+        except Exception as exc:
+            write.error = errhttp.from_exception(exc)
+    await fern.close()
+    check(server, resend_writes)
+
+
+def check(server, resend_writes):
     failed = [write for write in server.writes if write.error is not None]
     assert [write for write in failed if write.commits and not write.error.may_have_landed] == []
     assert [write for write in server.writes if write.error is None and not write.commits] == []

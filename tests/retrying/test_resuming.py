@@ -80,11 +80,10 @@ async def test_attempts_without_progress_run_out(http, server, get):
         serve(carries=10**6, lies={"etag": '"other"'}),
         serve(carries=10**6, lies={"content-range": "bytes 0-149999/250000"}),
         serve(carries=10**6, lies={"content-range": "bytes 100000-249999/250001"}),
-        serve(carries=10**6, lies={"content-range": "bytes 100000-249999/*"}),
         serve(carries=10**6, lies={"content-encoding": "gzip"}),
         416,
     ],
-    ids=["changed", "ignored", "tag", "start", "total", "no total", "coding", "416"],
+    ids=["changed", "ignored", "tag", "start", "total", "coding", "416"],
 )
 async def test_two_versions_are_never_joined(http, server, get, second):
     server.script(serve(), second, serve(OTHER, carries=10**6))
@@ -96,6 +95,18 @@ async def test_two_versions_are_never_joined(http, server, get, second):
     else:
         assert (await get(http.client()))[1] in (FILE, OTHER)
         assert server.header("range")[2:] in ([], [None])
+
+
+@pytest.mark.parametrize("is_chunked", [False, True])
+async def test_a_range_with_an_unknown_total_is_accepted(http, server, get, is_chunked):
+    def first(handler):
+        handler.begin(200, {"accept-ranges": "bytes", "etag": f'"{hash(FILE)}"', "transfer-encoding": "chunked"})
+        handler.wfile.write(b"%x\r\n%b\r\n" % (100_000, FILE[:100_000]))
+        return drop
+
+    rest = serve(carries=10**6, lies={"content-range": "bytes 100000-249999/*"})
+    server.script(first if is_chunked else serve(), rest)
+    assert ((await get(http.client()))[1] == FILE, server.count) == (True, 2)
 
 
 async def test_a_file_that_keeps_starting_over_uses_up_attempts(http, server):

@@ -6,6 +6,7 @@ import threading
 import zlib
 
 import pytest
+import tenacity
 from loopback import chunked, drop, reply
 
 import errhttp
@@ -63,7 +64,8 @@ async def test_chunks_line_endings_and_compression_make_no_difference(http, serv
     client = http.client(rules=rules, **http.one_connection())
     for size, first, second in [(1, False, False), (7, True, False), (None, False, True), (3, True, True)]:
         server.script(events(failing, size=size, gzip=first), events(healthy, size=size, gzip=second))
-        assert (await read(http, client))[1] == healthy
+        before, found, after = (await read(http, client))[1].rpartition(healthy)
+        assert (found, after, b"error" in before) == (healthy, b"", False)
 
 
 async def test_an_unstreamed_call_is_retried_alike(http, server):
@@ -89,7 +91,8 @@ async def test_an_unstreamed_call_is_retried_alike(http, server):
 )
 async def test_otherwise_the_event_passes_through(http, server, kind, answers, settings, body, requests):
     server.script(*answers)
-    assert ((await read(http, getattr(http, kind)(**settings)))[1], server.count) == (body, requests)
+    got = (await read(http, getattr(http, kind)(**settings)))[1]
+    assert (got.endswith(body), got.count(b"event: error"), server.count) == (True, 1, requests)
 
 
 @pytest.mark.parametrize(("answer", "cls"), [(401, errhttp.AuthFailed), (drop, errhttp.NetworkError)])
@@ -142,6 +145,62 @@ async def test_keep_alives_are_not_held_for_long_and_still_hide_nothing(http, se
     async with http.client().stream("POST", "/") as response:
         await http.each_chunk(response, lambda chunk: got.append(chunk) or arrived.set())
     assert b"".join(got).replace(b": wait\n\n", b"") == HEALTHY
+
+
+GREETINGS = [b": connected\n\n", b": connected\n", b"event: ping\n\n", PINGS, b"retry: 500\n", b"event: ready\n\n"]
+
+
+def greeting_first(greeting, greeted, then, gzip):
+    """A server that says nothing more until the client has seen its greeting."""
+
+    def chunks():
+        packer = zlib.compressobj(wbits=31)
+        yield packer.compress(greeting) + packer.flush(zlib.Z_SYNC_FLUSH) if gzip else greeting
+        rest = then if greeted.acquire(timeout=5) else b"data: too late\n\n"
+        yield packer.compress(rest) + packer.flush() if gzip else rest
+
+    return chunked(200, chunks, {**SSE, **({"content-encoding": "gzip"} if gzip else {})})
+
+
+@pytest.mark.parametrize("gzip", [False, True])
+@pytest.mark.parametrize("kind", ["client", "transported"])
+async def test_a_greeting_is_handed_on_at_once_and_an_error_after_it_is_retried(http, server, kind, gzip):
+    client, greeted = getattr(http, kind)(), threading.Semaphore(0)
+    for greeting in GREETINGS:
+        got = bytearray()
+        server.script(*(greeting_first(greeting, greeted, then, gzip) for then in (OVERLOADED, OVERLOADED, HEALTHY)))
+
+        def receive(chunk, got=got, greeting=greeting):
+            got += chunk
+            if chunk and got.endswith(greeting):
+                greeted.release()
+
+        async with client.stream("GET", "/") as response:
+            await http.each_chunk(response, receive)
+        assert got == greeting * 3 + HEALTHY
+
+
+async def test_errors_after_greetings_still_use_up_the_users_stop(http, server):
+    server.script(events(PINGS + OVERLOADED, size=5))
+    await read(http, http.client(stop=tenacity.stop_after_attempt(3)))
+    assert server.count == 3
+
+
+@pytest.mark.parametrize("size", [None, 1])
+@pytest.mark.parametrize("ignored", [b"x-trace: 1\n\n", b"x-trace: 1\n", b"event: open\n\n", b"id: 7\n\n", b"data\n\n"])
+async def test_what_the_standard_ignores_hides_no_error(http, server, ignored, size):
+    server.script(events(ignored + OVERLOADED, size=size), events(HEALTHY))
+    body = (await read(http, http.client()))[1]
+    assert (body.endswith(HEALTHY), b"error" in body, server.count) == (True, False, 2)
+
+
+@pytest.mark.parametrize("header", [{"etag": '"1"'}, {"accept-ranges": "bytes"}], ids=str)
+async def test_a_stored_file_of_json_lines_is_not_an_event_stream(http, server, header):
+    stored = b'{"error": "Request timed out"}\n{"id": 2}\n'
+    server.script(reply(200, body=stored, content_type="application/x-ndjson", headers=header))
+    client = http.client(rules=INSPECT)
+    assert (await client.get("/")).content == (await read(http, client, method="GET"))[1] == stored
+    assert server.count == 2
 
 
 def sse(*documents):

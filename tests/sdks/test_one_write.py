@@ -14,6 +14,7 @@ SILENT = (
     real_sdks.HuggingFace,
     real_sdks.Mistral,
     real_sdks.GitHubKit,
+    real_sdks.Cohere,
 )
 sdk = each_of(
     real_sdks.OpenAI, real_sdks.OpenAIResponses, real_sdks.Anthropic, real_sdks.Groq, real_sdks.Ollama, *SILENT

@@ -4,7 +4,7 @@ import re
 
 import pytest
 from pages import text_of
-from real_sdks import need_sdks, set_dummy_keys
+from real_sdks import need_sdks, set_dummy_keys, without_sleeps
 
 import errhttp
 from errhttp import testing
@@ -13,6 +13,7 @@ QUOTA = testing.error_response("insufficient_credits", style="openai")
 CALLS = {
     "anthropic": lambda client: client.models.list(),
     "groq": lambda client: client.models.list(),
+    "cohere": lambda client: client.chat(model="m", messages=[]),
     "stripe": lambda client: client.v1.customers.list(),
     "google-genai": lambda client: client.models.generate_content(model="m", contents="Hello"),
     "huggingface_hub": lambda client: client.model_info("m"),
@@ -38,9 +39,10 @@ def recipe(name):
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_an_sdk_recipe_retries_a_503_and_stops_at_a_wall(name, api):
+def test_an_sdk_recipe_retries_a_503_and_stops_at_a_wall(name, api, monkeypatch):
     route = api.route().mock(side_effect=testing.fail_times(1, status=503, then=QUOTA))
     client = recipe(name)["client"]
+    without_sleeps(monkeypatch)
     with pytest.raises(Exception) as caught:
         CALLS[name](client)
     assert not isinstance(caught.value, errhttp.Error)

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import errno
 import re
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from .._errors.base import Error, notes_of
 from .._errors.codes import AuthFailed, ClientError, NetworkError, RequestFailed, TimedOut, UnknownError
-from .._reading.headers import lower_headers
+from .._reading.headers import MARK, lower_headers
 from .attached import ERROR, STREAM_ERROR, attached
-from .classify import Body, classify_parts, document_of, from_response, read_error
+from .classify import classify_parts, document_of, from_response, read_error
 from .failures import attribute, caused_by, chain, from_failure, status_of
 from .libraries import find_library
-from .marks import read_mark
+from .marks import marked_rules, read_mark
 from .rules import NO_RULES, Rules
 from .writes import ACCEPTED, flag, flag_lone_error, is_repeatable
 
@@ -64,7 +64,9 @@ def _from_library(exc: BaseException) -> Error | None:
     elif isinstance(known := response.extensions.get(ERROR) or response.extensions.get(STREAM_ERROR), Error):
         return known
     else:
-        error = from_response(response, cast("bytes", attribute(response, "content") or b""), NO_RULES)
+        body = cast("bytes", attribute(response, "content") or b"")
+        if (error := from_response(response, body, marked_rules(response.headers))) is not None:
+            read_mark(response.headers, error)
     return error and _link_to_exception(error, exc)
 
 
@@ -81,15 +83,19 @@ def _from_oauth_error(exc: BaseException) -> Error | None:
 
 
 def _from_parts(exc: BaseException) -> Error | None:
-    """Classify an SDK exception that has a status, headers and a body, but no httpx response."""
+    """Classify an SDK exception that has some of a status, headers and a body, but no httpx response."""
     response = attribute(exc, "response")
     holder = exc if status_of(exc) or response is None else response
-    status, body = status_of(holder), attribute(holder, "http_body", "body", "content")
-    if status is not None and status >= 400:
-        raw_headers = attribute(holder, "headers")
-        headers = lower_headers(raw_headers if hasattr(raw_headers, "items") else None)
-        error = classify_parts(status, headers, cast("Body", body or str(exc)), url=attribute(holder, "url"))
-        assert error is not None, "a status of 400 or more is always an error"
+    raw_headers = attribute(holder, "headers", "response_headers")
+    status, headers = status_of(holder), lower_headers(raw_headers if hasattr(raw_headers, "items") else None)
+    if (status is not None and status >= 400) or MARK in headers:
+        body: Any = attribute(holder, "http_body", "body", "content") or str(exc)
+        if hasattr(body, "model_dump"):  # Fern parses the body into a pydantic model.
+            body = body.model_dump(by_alias=True, exclude_none=True, warnings=False)
+        rules = marked_rules(headers)
+        error = classify_parts(status, headers, body, url=attribute(holder, "url"), rules=rules)
+        error = error or read_error(status, headers, document_of(body, headers), "", rules, failed=True)
+        assert error is not None, "it is known to have failed"
         read_mark(headers, error)
     elif status is not None and status >= 300:
         error = RequestFailed(f"unexpected status {status}", status=status, basis="status")
@@ -152,7 +158,22 @@ def _describe(value: object) -> str:
 
 
 def from_exception(exc: object) -> Error:
-    """Return the tagged error for any exception, looking through SDK wrappers, causes and exception groups."""
+    """Return the tagged error for any exception, such as one raised by httpx or by an SDK.
+
+    It looks through wrappers, causes and exception groups. If the exception keeps a response from a mounted client, or
+    only that response's headers, the error has the code, `retryable`, `may_have_landed` and `stop_reason` that the
+    client reached.
+
+    Args:
+        exc: Anything that was raised.
+
+    Returns:
+        The error. An exception that is not recognised gives `ClientError`, and any other value `UnknownError`.
+
+    Example:
+        >>> errhttp.from_exception(httpx.ConnectTimeout("timed out")).code
+        'timeout'
+    """
     if not isinstance(exc, BaseException):
         return UnknownError(_describe(exc), basis="exception")
     links = list(chain(exc))

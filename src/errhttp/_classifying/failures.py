@@ -75,7 +75,7 @@ def attribute(holder: object, *names: str) -> object:
 
 
 def status_of(holder: object) -> int | None:
-    status = attribute(holder, "status_code", "http_status", "status")
+    status = attribute(holder, "status_code", "http_status", "response_status_code", "status")
     return int(status) if isinstance(status, int) and 100 <= status < 600 else None
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,22 +17,38 @@ Target = str | type[Error]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rules:
-    """Adjust classification for one API. A target is an errhttp code or an `Error` subclass.
+    """Corrections to how one API's responses are classified.
 
-    - `codes` maps the API's own codes, in any spelling, to targets.
-    - `statuses` maps HTTP statuses to targets.
-    - `rename` replaces whole words in messages.
-    - `classify` is called with the error that would otherwise be raised. It returns a target, a replacement error, or
-      `None` to keep the error.
-    - `phrases=False` ignores the message when choosing the class, so that only codes, headers and the status count.
-    - `inspect_success` also finds errors inside 2xx JSON, XML and form bodies.
-    - `inspect_streams` raises for an error event anywhere in an event stream, not only at its start.
+    Pass it as `rules=` to a client, `mount`, `Transport`, `options`, `classify` or a response hook. A *target* is an
+    errhttp code, such as "rate_limited", or an `Error` subclass.
+
+    Attributes:
+        codes: Maps the API's own error codes to targets. Case and separators do not matter.
+        statuses: Maps HTTP statuses to targets.
+        rename: Replaces whole words in messages.
+        classify: Called with each error before it is raised. It returns a target, a replacement error, or `None` to
+            keep the error. An exception in it is logged and ignored.
+        validate: Called with each 2xx response that is not streamed, already read. It returns `None` to accept the
+            response, or a target or an error to reject it. A retryable result is retried, but a write counts as
+            possibly landed. Any other exception in it reaches the caller. It may be async on an async client.
+        phrases: With `False`, the wording of a message is ignored, so only codes, headers and the status count.
+        inspect_success: Also find errors inside 2xx JSON, XML and form bodies, as Slack and GraphQL send them.
+        inspect_streams: Raise for an error event anywhere in an event stream, and not only at its start.
+
+    Raises:
+        UsageError: If a field is invalid. The error is also a `TypeError` or a `ValueError`.
+
+    Example:
+        >>> rules = errhttp.Rules(codes={"E1042": "rate_limited"})
+        >>> errhttp.classify(httpx.Response(400, json={"code": "E1042"}), rules=rules).retryable
+        True
     """
 
     codes: Mapping[Any, Target] = field(default_factory=dict)  # The keys may be strings or numbers.
     statuses: Mapping[int, Target] = field(default_factory=dict)
     rename: Mapping[str, str] = field(default_factory=dict)
     classify: Callable[[Error], Target | Error | None] | None = None
+    validate: Callable[[Any], Target | Error | Awaitable[Target | Error | None] | None] | None = None
     phrases: bool = True
     inspect_success: bool = False
     inspect_streams: bool = False
@@ -46,8 +62,9 @@ class Rules:
             raise bad_value(f"Rules.statuses must have HTTP statuses as keys, not {list(self.statuses)}")
         if not all(old and isinstance(old, str) and isinstance(new, str) for old, new in self.rename.items()):
             raise bad_value(f"Rules.rename must map words to words, not {self.rename!r}")
-        if self.classify is not None and not callable(self.classify):
-            raise bad_type(f"Rules.classify must be a function, not {self.classify!r}")
+        for name in ("classify", "validate"):
+            if getattr(self, name) is not None and not callable(getattr(self, name)):
+                raise bad_type(f"Rules.{name} must be a function, not {getattr(self, name)!r}")
         for name in ("codes", "statuses"):
             for target in getattr(self, name).values():
                 resolve(target, f"Rules.{name}")

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _KEEP_ALIVES = ("ping", "keepalive", "keep-alive", "keep_alive", "heartbeat")
 _ERROR_EVENTS = ("error", "response.error", "response.failed")
 _UNNAMED = ("", "message")
-_LINE_STARTS = (b"data:", b"event:", b"id:", b"retry:", b":", b"{")
 # If an object has any other key, its `error` is a field of a record, such as one result of a batch.
 _ERROR_KEYS = frozenset(
     ("error", "error_type", "type", "object", "code", "status", "message", "param", "request_id", "sequence_number")
@@ -26,18 +25,29 @@ _ERROR_KEYS = frozenset(
 
 
 def is_keep_alive(event: StreamEvent) -> bool:
+    """Whether an event is a ping, or has no data, in which case the SSE standard ignores it."""
     if event.name not in _UNNAMED:
-        return event.name in _KEEP_ALIVES
+        return event.name in _KEEP_ALIVES or (not event.data and event.name not in _ERROR_EVENTS)
     document = load_json(event.data) if len(event.data) < 200 else None
     return not event.data or (isinstance(document, dict) and document.get("type") in _KEEP_ALIVES)
 
 
+def _whole_lines(start: bytes) -> bytes:
+    return start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1]
+
+
+def is_ignorable(start: bytes, framing: Framing) -> bool:
+    """Whether an incomplete event so far has only comments and other lines that give it no name and no data."""
+    lines = start.removeprefix(codecs.BOM_UTF8[: len(start)]).lstrip().splitlines()
+    fields = (b"data:", b"event:", b"{") if framing == "sse" else (b"",)
+    return not any(field.startswith(line[: len(field)]) for line in lines for field in fields)
+
+
 def may_hide_error(start: bytes, framing: Framing) -> bool:
     """Whether an incomplete event could still be an error or a keep-alive. If not, it can be passed on at once."""
-    start = start.removeprefix(codecs.BOM_UTF8[: len(start)]).lstrip()
-    if not any(field.startswith(start[: len(field)]) for field in (_LINE_STARTS if framing == "sse" else (b"{",))):
+    if framing == "lines" and not b"{".startswith(start.removeprefix(codecs.BOM_UTF8[: len(start)]).lstrip()[:1]):
         return False
-    so_far = read_event(start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1], framing)
+    so_far = read_event(_whole_lines(start), framing)
     is_half_json = so_far.data.startswith("{") and load_json(so_far.data) is None
     is_undecided = so_far.name in _UNNAMED and is_half_json
     return is_undecided or is_keep_alive(so_far) or _error_part(so_far) is not None

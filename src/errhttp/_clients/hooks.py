@@ -9,9 +9,12 @@ from .._classifying.classify import from_response
 from .._classifying.failures import attribute
 from .._classifying.libraries import find_library, library_of
 from .._classifying.rules import Rules, checked_rules, is_worth_reading
-from .._classifying.writes import accepted_by, flag_lone_error, pass_on
+from .._classifying.writes import WriteAttempt, accepted_by, flag_lone_error, is_read, is_repeatable, pass_on, result_of
 from .._errors.base import Error
 from .._errors.codes import bad_type
+from .._retrying.call import ATTEMPTS
+from .._retrying.rerun import CallRecord, note
+from .._retrying.validation import validate
 from .._wire import internals
 from .._wire.body import buffered_body, peek, read_bounded
 from .._wire.io import ASYNC, BLOCKING, IO, run
@@ -38,15 +41,16 @@ def classify(response: httpx.Response | httpx2.Response, *, rules: Rules | None 
         raise bad_type(f"classify takes an httpx or httpx2 response, not {type(response).__name__}; see classify_parts")
     if rules is None and isinstance(known := response.extensions.get(ERROR), Error):
         return known
-    rules = checked_rules(rules)
-    if response.status_code < 400 and not is_worth_reading(response.status_code, response.headers, rules):
-        return None
-    can_peek = not response.is_closed and isinstance(response.stream, library.SyncByteStream)
-    return _classify(response, run(peek(BLOCKING, response)) if can_peek else buffered_body(response), rules)
+    can_read = not response.is_closed and isinstance(response.stream, library.SyncByteStream)
+    return run(_classify(BLOCKING, response, checked_rules(rules), can_read=can_read))
 
 
-def _classify(response: httpx.Response, body: bytes, rules: Rules) -> Error | None:
-    error = from_response(response, body, rules)
+async def _classify(io: IO, response: httpx.Response, rules: Rules, *, can_read: bool = True) -> Error | None:
+    error = None
+    if is_worth_reading(response.status_code, response.headers, rules):
+        error = from_response(response, await peek(io, response) if can_read else buffered_body(response), rules)
+    if error is None and (can_read or response.is_closed):
+        error = await validate(io, response, rules, may_be_stream=not response.is_closed)
     if error is not None:
         flag_lone_error(error)
     return error
@@ -54,11 +58,9 @@ def _classify(response: httpx.Response, body: bytes, rules: Rules) -> Error | No
 
 async def _raise_for_error(io: IO, response: httpx.Response, rules: Rules | None) -> None:
     error = response.extensions.get(ERROR) if rules is None else None
-    rules = checked_rules(rules)
-    if error is None and is_worth_reading(response.status_code, response.headers, rules):
-        error = _classify(response, await peek(io, response), rules)
-    if response.has_redirect_location and attribute(response, "request") and (writes := accepted_by(response)):
-        pass_on(response.request, writes, is_sent_again=False)
+    error = error or await _classify(io, response, checked_rules(rules))
+    if attribute(response, "request") is not None and not is_read(response.request):
+        _note_write(response, error)
     if error is not None:
         await read_bounded(io, response)
         internals.unbind_stream(library_of(response), response)
@@ -66,6 +68,17 @@ async def _raise_for_error(io: IO, response: httpx.Response, rules: Rules | None
             raise error
         finally:
             del error  # the traceback refers to this frame, so this would make a reference cycle
+
+
+def _note_write(response: httpx.Response, error: Error | None) -> None:
+    """Record the write as errhttp's clients do, so that a surrounding `retry` does not repeat it."""
+    request = response.request
+    if response.has_redirect_location and (writes := accepted_by(response)):
+        pass_on(request, writes, is_sent_again=False)
+    is_recorded = ATTEMPTS in response.extensions
+    if not is_recorded and response.status_code not in (307, 308) and not internals.is_auth_request(request):
+        write = WriteAttempt("accepted" if error is None else result_of(error), is_repeatable(request))
+        note(CallRecord([write]))
 
 
 def raise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> None:

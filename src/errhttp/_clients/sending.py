@@ -17,7 +17,7 @@ from .._retrying.arguments import matches
 from .._retrying.call import ATTEMPTS, Call, Fetch
 from .._retrying.exchange import Exchange
 from .._retrying.outgoing import drop_used_key
-from .._retrying.sdks import advise, refuse_duplicate, remember_uncertain
+from .._retrying.sdks import advise, remember, replay
 from .._retrying.settings import options_of
 from .._retrying.streams import watch_stream
 from .._wire import internals
@@ -29,7 +29,8 @@ from .waiting import repoll
 
 async def send_call(call: Call, request: httpx.Request, fetch: Fetch) -> httpx.Response:
     """Send the request, poll its job if the server answers `wait_timeout`, then raise or return the result."""
-    refuse_duplicate(call, request)
+    if (replayed := replay(call, request)) is not None:
+        return replayed
     drop_used_key(request)
     try:
         response = await fetch(request, call)
@@ -73,7 +74,7 @@ def _error_of(call: Call, request: httpx.Request, exc: Exception) -> Error:
             error = from_exception(exc)
             call.flag(error)
             attach(exc, error)
-            remember_uncertain(call, request, exc)
+            remember(call, request, error, exc)
         raise exc
     error.stop_reason = "not_retryable" if is_from_httpx else "closed"
     error.attempts = [*call.retried, Attempt(error.code, None, None)] if is_from_httpx else call.retried
@@ -92,14 +93,14 @@ async def _give_up(call: Call, request: httpx.Request, error: Error) -> httpx.Re
     await call.give_up(request, error)
     if response is not None and not call.raises:
         advise(call, request, response, error)
+        remember(call, request, error, None)
         return response
     if response is not None:
         await read_bounded(call.io, response)
         internals.unbind_stream(call.settings.library, response)
     cause = error.__cause__
     raised = cause if not call.raises and isinstance(cause, Exception) and attached(cause) is not None else error
-    if error.may_have_landed:
-        remember_uncertain(call, request, raised)
+    remember(call, request, error, raised)
     try:
         raise raised
     finally:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import httpx
@@ -57,7 +57,7 @@ class State:
     started: float  # the deadline counts from this time
     ends_at: float  # for a poll, the time at which its `wait` ends
     attempts: int  # the failed attempts that count against `Policy.attempts`
-    outcome: Outcome  # of the last attempt
+    outcome: Outcome = field(default_factory=Outcome)  # of the last attempt
     step: int = 0  # of the backoff
     excused: int = 0  # the rate-limit responses that were not counted
     collateral: int = 0  # the collateral failures that were not counted
@@ -88,6 +88,12 @@ class State:
             self.step += 1
         if policy.wait is not None or policy.stop is not None:
             self.for_strategies = _after_failure(self.for_strategies, error)
+
+    def forget_outcome(self) -> None:
+        """Drop the last error, which refers back to this state through its traceback."""
+        self.outcome = Outcome()
+        if self.for_strategies is not None:
+            self.for_strategies.outcome = None
 
     def restart(self, now: float, *, attempts: int) -> None:
         """Reset the attempts, the backoff and the deadline, because a download has made progress."""

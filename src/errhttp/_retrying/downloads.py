@@ -12,7 +12,7 @@ from .._wire.body import ResponseBody, body_of, is_unread
 from .._wire.io import IO
 from .._wire.library import declared_length
 
-_CONTENT_RANGE = re.compile(r"bytes (\d{1,19})-(\d{1,19})/(\d{1,19})", re.ASCII | re.IGNORECASE)
+_CONTENT_RANGE = re.compile(r"bytes (\d{1,19})-(\d{1,19})/(\d{1,19}|\*)", re.ASCII | re.IGNORECASE)
 
 
 @dataclass
@@ -61,7 +61,9 @@ class Download:
         if span is None or _coding(response) != self.coding:
             return None
         first, last, total = span
-        wanted = total - 1 if self.last is None else self.last
+        # A total of "*" means that the server does not know it. The range then ends where the server says.
+        wanted = self.last if self.last is not None else last if total is None else total - 1
+        total = self.total if total is None else total
         name = "etag" if "etag" in self.head.headers else "last-modified"
         is_same = response.headers.get(name, self.validator) == self.validator
         if not is_same or first != self.offset or last > wanted or self.total not in (None, total):
@@ -90,13 +92,17 @@ def _coding(response: httpx.Response) -> str:
     return str(response.headers.get("content-encoding", "")).strip().lower().replace("identity", "")
 
 
-def _span(response: httpx.Response) -> tuple[int, int, int] | None:
+def _span(response: httpx.Response) -> tuple[int, int, int | None] | None:
     """Return the first offset, last offset and total size of a 206 response, if they are consistent."""
     found = response.status_code == 206 and _CONTENT_RANGE.fullmatch(response.headers.get("content-range", "").strip())
     if not found:
         return None
-    first, last, total = map(int, found.groups())
-    is_sound = first <= last < total and declared_length(response.headers) in (None, last + 1 - first)
+    first, last, total = int(found[1]), int(found[2]), None if found[3] == "*" else int(found[3])
+    is_sound = (
+        first <= last
+        and (total is None or last < total)
+        and declared_length(response.headers) in (None, last + 1 - first)
+    )
     return (first, last, total) if is_sound else None
 
 

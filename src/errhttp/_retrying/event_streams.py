@@ -8,11 +8,11 @@ from collections.abc import Awaitable, Callable
 
 import httpx
 
-from .._classifying.stream_events import error_in, is_keep_alive, may_hide_error
+from .._classifying.stream_events import error_in, is_ignorable, is_keep_alive, may_hide_error
 from .._errors.base import Error
 from .._reading.decode import LIMIT
 from .._reading.events import EventSplitter, Framing, framing_of, read_event
-from .._wire.body import PulledStream, body_of, is_unread
+from .._wire.body import PulledStream, ResponseBody, body_of, is_unread
 from .._wire.library import Decoder, content_of
 from .call import Call
 
@@ -21,8 +21,13 @@ _OPENING = 65536  # how many bytes are searched for the first event
 
 def event_framing(response: httpx.Response) -> Framing | None:
     """Return how a success is split into events, or `None` if it is not an event stream."""
-    framing = framing_of(response.headers) if response.status_code in (200, 201, 202) else None
-    return None if framing is None or "attachment" in response.headers.get("content-disposition", "") else framing
+    headers = response.headers
+    framing = framing_of(headers) if response.status_code in (200, 201, 202) else None
+    if framing is None or "attachment" in headers.get("content-disposition", ""):
+        return None
+    # A stored file of JSON lines is data, whatever its first line says.
+    is_file = "etag" in headers or "last-modified" in headers or "bytes" in headers.get("accept-ranges", "")
+    return None if is_file and framing == "lines" else framing
 
 
 class Opening:
@@ -31,18 +36,33 @@ class Opening:
     def __init__(self, call: Call, response: httpx.Response, framing: Framing) -> None:
         self.error: Error | None = None
         self.is_settled = False
+        self.separator = b""  # what must precede a new stream, to end a line that the caller has partly read
         self._call, self._response, self._framing = call, response, framing
         self._splitter = EventSplitter(framing)
         self._decoder = Decoder(response) if is_unread(response) else None
-        self._is_encoded = "content-encoding" in response.headers
+        self._has_released = False
         self._size = 0
 
-    @property
-    def is_between_events(self) -> bool:
-        """Whether a new stream could continue from here without the reader noticing."""
-        return not self._splitter.pending and not self._is_encoded
+    async def read(self, body: ResponseBody, *, may_pause: bool = True) -> None:
+        """Read until it is known. Pause earlier for comments and pings, because the caller may be waiting for one."""
+        while not self.is_settled and not (may_pause and body.taken and self._release()):
+            self.feed(await body.take_one())
+
+    def _release(self) -> bool:
+        """Whether the chunks so far can be handed on, with a new stream still able to follow them."""
+        pending = bytes(self._splitter.pending)
+        if not is_ignorable(pending, self._framing):
+            return False
+        self._has_released, self.separator = True, b"" if pending[-1:] in b"\r\n" else b"\n"
+        return True
+
+    def can_switch(self, decoder: Decoder) -> bool:
+        """A caller that has read raw, compressed bytes could not decode a second stream after them."""
+        return not self._has_released or decoder.has_decoded or "content-encoding" not in self._response.headers
 
     def feed(self, chunk: bytes | None) -> None:
+        if self.is_settled:
+            return
         data = b""
         with contextlib.suppress(self._call.settings.library.RequestError):  # the caller's own read reports it
             data = self._decoder.decoded(chunk) if self._decoder else chunk or b""
@@ -56,16 +76,15 @@ class Opening:
         self.is_settled = chunk is None or self._size > _OPENING or not may_hide_error(start, self._framing)
 
 
-async def opening_error(call: Call, response: httpx.Response, framing: Framing) -> Error | None:
-    """Return the error that an event stream opens with. The stream stays readable from its start."""
-    opening, body = Opening(call, response, framing), body_of(call.io, response) if is_unread(response) else None
-    chunks = deque([content_of(response)] if body is None else body.taken)
-    while not opening.is_settled:
-        if chunks or body is None:
-            opening.feed(chunks.popleft() if chunks else None)
-        else:
-            opening.feed(await body.take_one())
-    return opening.error
+async def read_opening(call: Call, response: httpx.Response, framing: Framing) -> Opening:
+    """Read ahead to an event stream's first event, or to keep-alives that the caller can have. Nothing is consumed."""
+    opening = Opening(call, response, framing)
+    body = body_of(call.io, response) if is_unread(response) else None
+    for chunk in (content_of(response), None) if body is None else list(body.taken):
+        opening.feed(chunk)
+    if body is not None:
+        await opening.read(body, may_pause=call.streams is not False)
+    return opening
 
 
 class InspectedEvents(PulledStream):

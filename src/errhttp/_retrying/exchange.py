@@ -40,14 +40,14 @@ from .arguments import is_set, limit, matches
 from .call import ATTEMPTS, Call
 from .decision import Conditions, Decision, Outcome, State, decide
 from .downloads import Download, download_in
-from .event_streams import event_framing, opening_error
+from .event_streams import event_framing, read_opening
 from .events import on_resend
 from .outgoing import Outgoing
 from .sdks import is_sdk_retry
 from .throttle import Throttle
+from .validation import validate
 
 _SUCCESS = Decision()
-_NO_OUTCOME = Outcome()
 _SMALL_STREAM = 65536  # a streamed success of up to this many bytes may be read ahead, to look for an error
 _SHORTEST_POLL = 1.0  # a poll gets at least this many seconds, even if its `wait` is about to end
 
@@ -69,7 +69,7 @@ class Exchange:
         call.configure(request, transport)
         # The default deadline is there to limit retries, so it leaves out the time spent queueing.
         started = call.started if is_set(call.settings.policy, "deadline") else call.started + call.queued
-        self.state = State(started, call.ends_at, len(call.retried), _NO_OUTCOME)
+        self.state = State(started, call.ends_at, len(call.retried))
         self.outgoing = Outgoing(call, request)
         self.request = self.outgoing.shown
         self.download: Download | None = None  # set while a cut download is being resumed
@@ -99,7 +99,6 @@ class Exchange:
     async def run(self, failed: Outcome | None = None) -> Outcome:
         """Make attempts until one is the last. A stream that fails after its headers passes that as `failed`."""
         call, state = self.call, self.state
-        state.step, state.for_strategies = 0, None
         try:
             decision = await (self._attempt() if failed is None else self._conclude(failed))
             if decision.wait is not None:
@@ -111,7 +110,7 @@ class Exchange:
             await call.io.close(state.outcome.response)
             raise
         finally:
-            state.outcome, state.for_strategies = _NO_OUTCOME, None
+            state.forget_outcome()
             self._throttle.finish()
 
     async def _retry(self, first_wait: float) -> Decision:
@@ -125,6 +124,8 @@ class Exchange:
             return await retrying(self._attempt)
         except ClientClosed:
             return Decision(stop_reason="closed")
+        except self.call.settings.library.StreamConsumed:  # the body turned out shorter the second time
+            return Decision(stop_reason="body_not_replayable")
 
     async def _stop(self, error: Error, reason: StopReason | None) -> None:
         error.stop_reason = reason
@@ -274,11 +275,13 @@ class Exchange:
             outcome.error = from_response(response, body, rules, self.request)
             if outcome.error is not None and call.reclassify is not None:
                 outcome.error = call.reclassify(outcome.error, body)
+        if outcome.error is None and rules.validate is not None and not (call.streams or call.is_sending_for_auth):
+            outcome.error = await validate(call.io, response, rules, may_be_stream=call.streams is None, timer=timer)
         if timer is not None:
             timer.lift()  # the timeout covers a stream only up to its headers
         may_read = (self.is_reading or not is_unread(response)) and not self.state.is_delivered
         if outcome.error is None and may_read and (framing := event_framing(response)) is not None:
-            outcome.error = await opening_error(call, response, framing)
+            outcome.error = (await read_opening(call, response, framing)).error
             outcome.is_event = outcome.error is not None
 
     async def _record_failure(
@@ -288,7 +291,8 @@ class Exchange:
         library, response, outcome.response = self.call.settings.library, outcome.response, None
         reach: Reach | None = "sent"
         if response is None:
-            reach = "not_sent" if not has_started else trace.reach(exc) if trace else None
+            is_incomplete = not has_started or isinstance(exc, library.StreamConsumed)
+            reach = "not_sent" if is_incomplete else trace.reach(exc) if trace else None
         try:
             if response is not None:  # a resumed download needs the response, so close only its stream
                 await self.call.io.close(response.stream)

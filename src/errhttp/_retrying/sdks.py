@@ -1,98 +1,169 @@
-"""Keep an SDK's own retries from multiplying ours, and from repeating a write."""
+"""Keep an SDK's own retries from multiplying errhttp's, and from repeating a write.
+
+SDKs made by Stainless obey the `x-should-retry` response header, which `advise` sets. Other SDKs retry regardless, and
+even Stainless does when there was no response. So when errhttp gives up, `remember` records the failure. If the SDK's
+retry loop then sends the same request, `replay` gives it the same failure again, and nothing is sent. The SDK ends its
+loop and raises its usual exception.
+
+A retry has to be told apart from the user's next call. Stainless counts its retries in a request header. For other SDKs
+the call stack shows it: a retry comes from the same invocation of the SDK's function as the request that failed.
+"""
 
 from __future__ import annotations
 
+import copy
 import inspect
+import math
 import traceback
 from contextvars import ContextVar
 from dataclasses import dataclass
+from datetime import timedelta
 from types import FrameType
 
 import httpx
 
-from .._classifying.attached import attach
-from .._classifying.exceptions import from_exception
+from .._classifying.attached import ERROR
 from .._classifying.marks import mark
 from .._classifying.writes import WriteAttempt
 from .._errors.base import Error
 from .._errors.codes import BillingWall, WaitTimeout
+from .._wire import clock
+from .._wire.body import buffered_body
+from .._wire.library import drop_coding
 from .call import Call
 
 SDK_RETRIES = "x-stainless-retry-count"
 
-# Their loops neither count their retries in a header nor heed a mark.
-_SILENT_SDKS = ("githubkit.", "google.genai.", "huggingface_hub.", "mistralai.")
-_GO_BETWEENS = ("contextlib.", "errhttp.", "hishel.", "httpx.", "httpx2.", "tenacity.")
+# The retry loops that generators write, as a function's name and another name that its module defines. This recognises
+# an SDK whatever its package is called, and even if it replaces the generator's headers, as many do.
+_FERN = ("request", "_retry_timeout")
+_SPEAKEASY = (("retry", "PermanentError"), ("retry_async", "PermanentError"))
+# Hand-written SDKs with a retry loop. They also have other loops, such as for polling, so only writes are blocked.
+_HAND_WRITTEN = ("githubkit.", "google.genai.", "huggingface_hub.")
+_INTERMEDIARIES = ("contextlib.", "errhttp.", "hishel.", "httpx.", "httpx2.", "tenacity.")
 _NOTICEABLE_WAIT = 0.5
 
 
 @dataclass(frozen=True)
-class _UncertainWrite:
-    fingerprint: int
+class _Failure:
+    target: tuple[int, str, httpx.URL]
+    sdk_call: FrameType | None  # `None` for Stainless. The frame is kept alive, because a new one could reuse its id
+    error: Error
+    raised: Exception | None  # `None` if the error's response was returned
+    body: bytes
     writes: list[WriteAttempt]
-    failure: Exception
-    sdk_call: FrameType | None  # kept alive, since the next call would reuse its id
+    blocks_until: float  # a retry after this time is sent
 
 
-# An SDK that cannot be told to stop sends the write again. It does so in the same thread or task, where this knows it.
-_uncertain: ContextVar[_UncertainWrite | None] = ContextVar("errhttp_uncertain", default=None)
+# An SDK retries in the same thread or task, so each of those needs to remember only its last failure.
+_last: ContextVar[_Failure | None] = ContextVar("errhttp_last_failure", default=None)
 
 
 def is_sdk_retry(request: httpx.Request) -> bool:
     return request.headers.get(SDK_RETRIES, "0") not in ("0", "")
 
 
-def _sdk_call() -> FrameType | None:
-    """The frame by which the user's code entered a silent SDK. Only that tells its retry from the user's next call."""
+def advise(call: Call, request: httpx.Request, response: httpx.Response, error: Error) -> None:
+    """Record the verdict in the headers of a response that an SDK will get, and tell the SDK whether to retry."""
+    retry = False if _is_final(error) else None
+    has_waited = call.retried or call.queued > _NOTICEABLE_WAIT
+    if retry is None and response.status_code == 401 and request.headers.get(SDK_RETRIES) == "0" and has_waited:
+        retry = True  # the credentials may have expired during the wait, and only the SDK can make new ones
+    mark(response.headers, error, retry=retry)
+
+
+def _is_final(error: Error) -> bool:
+    """Whether an SDK must not retry. An ordinary 4xx, such as a 401 or a 409, is left to it: it may know better."""
+    status = 500 if error.response is None else error.response.status_code
+    is_ordinary = error.stop_reason == "not_retryable" and status not in (408, 429) and status < 500
+    return not is_ordinary or error.may_have_landed or error.retryable or isinstance(error, (BillingWall, WaitTimeout))
+
+
+def remember(call: Call, request: httpx.Request, error: Error, raised: Exception | None) -> None:
+    """Record a failure, if the caller is an SDK that may retry it."""
+    if not _is_final(error):
+        return
+    policy, is_stainless = call.settings.policy, SDK_RETRIES in request.headers
+    loop = None if is_stainless else _generated_loop()
+    sdk_call = None if is_stainless or not error.may_have_landed else _hand_written_call()
+    if loop is None and sdk_call is None and not (is_stainless and error.may_have_landed):
+        return
+    if is_stainless or not all(write.may_resend(policy.resend_writes) for write in call.writes):
+        blocks_until = math.inf
+    elif loop is None or (policy.attempts == 1 and error.stop_reason == "attempts"):
+        blocks_until = -math.inf  # with errhttp's retries turned off, there is nothing to multiply
+    elif error.stop_reason in ("max_wait", "deadline") and error.retry_after:
+        blocks_until = clock.now() + error.retry_after  # the SDK may be willing to wait that long
+    else:
+        blocks_until = math.inf
+    if loop is not None and blocks_until == math.inf:
+        _end_speakeasy_loop(loop)
+    body = b"" if error.response is None else buffered_body(error.response)
+    _last.set(_Failure(_target(call, request), loop or sdk_call, error, raised, body, call.writes, blocks_until))
+
+
+def replay(call: Call, request: httpx.Request) -> httpx.Response | None:
+    """If this request is an SDK's retry that must not be sent, return or raise the earlier failure."""
+    last = _last.get()
+    if last is None or last.target != _target(call, request):
+        return None
+    if not (is_sdk_retry(request) if last.sdk_call is None else last.sdk_call in _stack()):
+        _last.set(None)
+        return None
+    if clock.now() >= last.blocks_until:
+        call.writes.extend(last.writes)  # whatever becomes of this retry, the earlier attempts may have landed
+        return None
+    if last.raised is not None:
+        raise last.raised
+    library, earlier = call.settings.library, last.error.response
+    response = library.Response(earlier.status_code, headers=earlier.headers, stream=library.ByteStream(last.body))
+    response.request, response.extensions = request, {**earlier.extensions, ERROR: last.error}
+    drop_coding(response)
+    if call.streams is False:
+        response.read()
+    response.elapsed = timedelta(0)
+    return response
+
+
+def _target(call: Call, request: httpx.Request) -> tuple[int, str, httpx.URL]:
+    return id(call.client or call.client_settings), request.method, request.url
+
+
+def _stack() -> list[FrameType]:
+    """Return the running frames, innermost first."""
+    return [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+
+
+def _runs(frame: FrameType, *loops: tuple[str, str]) -> bool:
+    return any(frame.f_code.co_name == function and name in frame.f_globals for function, name in loops)
+
+
+def _generated_loop() -> FrameType | None:
+    """Return the frame of the Fern or Speakeasy retry loop that is sending this request."""
+    loop = next((frame for frame in _stack() if _runs(frame, _FERN, *_SPEAKEASY)), None)
+    while loop is not None and loop.f_back is not None and loop.f_back.f_code is loop.f_code:
+        loop = loop.f_back  # Fern retries by recursion
+    return loop
+
+
+def _hand_written_call() -> FrameType | None:
+    """Return the frame through which the user's code entered a hand-written SDK."""
     entry = None
-    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+    for frame in _stack():
         module = f"{frame.f_globals.get('__name__')}."
-        if module.startswith(_SILENT_SDKS):
+        if module.startswith(_HAND_WRITTEN):
             entry = frame
-        elif not module.startswith(_GO_BETWEENS):
+        elif not module.startswith(_INTERMEDIARIES):
             break
     return entry
 
 
-def _fingerprint(call: Call, request: httpx.Request) -> int:
-    return hash((id(call.client or call.client_settings), request.method, str(request.url)))
+def _end_speakeasy_loop(loop: FrameType) -> None:
+    """Turn off the retries of this one call, because Speakeasy would otherwise sleep between replays for up to an hour.
 
-
-def remember_uncertain(call: Call, request: httpx.Request, failure: Exception) -> None:
-    is_counted = SDK_RETRIES in request.headers
-    sdk_call = None if is_counted else _sdk_call()
-    if is_counted or sdk_call is not None:
-        _uncertain.set(_UncertainWrite(_fingerprint(call, request), call.writes, failure, sdk_call))
-
-
-def refuse_duplicate(call: Call, request: httpx.Request) -> None:
-    """Fail an SDK's own retry of a write that may have landed, without sending it."""
-    last = _uncertain.get()
-    if last is None or last.fingerprint != _fingerprint(call, request):
-        return
-    if is_sdk_retry(request):
-        raise last.failure
-    _uncertain.set(None)
-    if last.sdk_call is None or last.sdk_call is not _sdk_call():
-        return
-    resend_writes = call.configure(request).policy.resend_writes
-    if not all(write.may_resend(resend_writes) for write in last.writes):
-        # None of these SDKs retries the base class, so this ends the loop.
-        error = from_exception(last.failure)
-        refusal = call.settings.library.RequestError(f"not sent again: {error}", request=request)
-        attach(refusal, error)
-        raise refusal from last.failure
-    call.writes.extend(last.writes)  # so that the doubt stays, however this retry ends
-
-
-def advise(call: Call, request: httpx.Request, response: httpx.Response, error: Error) -> None:
-    """Tell an SDK whether to retry a response that is handed on. A plain 4xx is left to it: it may know better."""
-    status = response.status_code
-    is_plain = error.stop_reason == "not_retryable" and status not in (408, 429) and status < 500
-    if not is_plain or error.may_have_landed or error.retryable or isinstance(error, (BillingWall, WaitTimeout)):
-        mark(response.headers, error)
-    elif status == 401 and request.headers.get(SDK_RETRIES) == "0" and (call.retried or call.queued > _NOTICEABLE_WAIT):
-        # The SDK made the credentials before our wait, and only the SDK can make fresh ones.
-        mark(response.headers, error, retry=True)
-    if error.may_have_landed and SDK_RETRIES not in request.headers:
-        remember_uncertain(call, request, error)
+    This only saves time. If the SDK's code is not as expected, `replay` still blocks its retries.
+    """
+    retries = loop.f_locals.get("retries") if _runs(loop, *_SPEAKEASY) else None
+    if retries is not None and hasattr(retries, "config"):
+        retries.status_codes, retries.config = [], copy.copy(retries.config)
+        retries.config.retry_connection_errors = False

@@ -11,17 +11,14 @@ from .._classifying.writes import WriteAttempt, result_of
 from .._errors.base import Error
 from .._errors.records import Attempt
 from .._reading.events import Framing
-from .._wire import clock
 from .._wire.body import PulledStream, body_of, is_unread
 from .._wire.library import Decoder, as_unread, drop_coding, set_stream, stream_class
 from .call import ATTEMPTS
 from .decision import Outcome
 from .downloads import download_in
-from .event_streams import InspectedEvents, Opening, event_framing
+from .event_streams import InspectedEvents, Opening, event_framing, read_opening
 from .exchange import Exchange
-from .sdks import SDK_RETRIES, remember_uncertain
-
-_HOLD_KEEP_ALIVES = 1.0  # the seconds for which keep-alives are held back while waiting for the first event
+from .sdks import SDK_RETRIES, remember
 
 
 def watch_stream(exchange: Exchange, response: httpx.Response) -> httpx.Response:
@@ -74,8 +71,11 @@ class WatchedStream(PulledStream):
         return all(write.may_resend(self._call.settings.policy.resend_writes) for write in self._call.writes)
 
     async def pull(self) -> bytes | None:
-        if self._opening is not None and not self._body.taken:
-            await self._read_opening(self._opening)
+        if (opening := self._opening) is not None and not self._body.taken:
+            await opening.read(self._body)
+            self._opening = None if opening.is_settled else opening
+            if opening.error is not None and self._decoder is not None and opening.can_switch(self._decoder):
+                await self._retry(opening.error, opening.separator)
         while True:
             try:
                 chunk = await self._body.pull()
@@ -85,18 +85,7 @@ class WatchedStream(PulledStream):
                 self._size += len(chunk or b"")
                 return chunk
 
-    async def _read_opening(self, opening: Opening) -> None:
-        """Read ahead to the first event. If only keep-alives arrive, return now and then to hand them on."""
-        pause_at = clock.now() + _HOLD_KEEP_ALIVES
-        while not opening.is_settled:
-            opening.feed(await self._body.take_one())
-            if not opening.is_settled and opening.is_between_events and self._body.taken and clock.now() > pause_at:
-                return
-        self._opening = None
-        if opening.error is not None:
-            await self._retry(opening.error)
-
-    async def _retry(self, error: Error) -> None:
+    async def _retry(self, error: Error, separator: bytes) -> None:
         """Switch to a new stream. If the retries do not produce one, the caller reads the error event."""
         call, exchange, response = self._call, self._exchange, self._response
         write = None
@@ -107,7 +96,12 @@ class WatchedStream(PulledStream):
         outcome = await exchange.run(Outcome(None, error, write, is_event=True, stream=self._body))
         new, last = outcome.response, outcome.error
         if new is not None and new.is_success and (last is None or outcome.is_event):
-            self._switch_to(as_unread(new))
+            new = as_unread(new)
+            self._switch_to(new)
+            if last is None and (framing := event_framing(new)) is not None:  # it may have sent only pings so far
+                self._opening = await read_opening(call, new, framing)
+            if separator and "content-encoding" not in new.headers:
+                self._body.taken.appendleft(separator)
         elif new is not None:
             await call.io.close(new)
             last = last or error  # the new response is a redirect, and it is too late to follow it
@@ -176,7 +170,7 @@ class WatchedStream(PulledStream):
         attach(raised, error)
         if not self.may_resend:
             error.stop_reason = error.stop_reason or "may_have_landed"
-            remember_uncertain(call, self._exchange.request, raised)
+            remember(call, self._exchange.request, error, raised)
         await call.give_up(self._exchange.request, error)
         return raised
 

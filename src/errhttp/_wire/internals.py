@@ -10,6 +10,7 @@ from __future__ import annotations
 import inspect
 import operator
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
@@ -21,6 +22,7 @@ from .._errors.codes import UsageError
 
 _POOL_PACKAGES = ("httpcore", "httpcore2")
 _PACKAGES = ("httpx", "httpx2", *_POOL_PACKAGES)
+_CLIENT_MODULES = ("httpx._client", "httpx2._client")
 _SEND_METHODS = ("handle_request", "handle_async_request")
 
 
@@ -53,9 +55,22 @@ def auth_for(client: httpx.Client | httpx.AsyncClient, request: httpx.Request, a
     return cast("httpx.Auth", require(client, "_build_request_auth")(request, auth))
 
 
+def is_auth_request(request: httpx.Request) -> bool:
+    """In a response hook, whether an auth flow made this request of its own, for example to fetch a token.
+
+    The hook is not told, so compare the request with the argument of the `send` that is running. If that cannot be
+    found, the request counts as the caller's.
+    """
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_code.co_name == "send" and frame.f_globals.get("__name__") in _CLIENT_MODULES:
+            original = frame.f_locals.get("request", request)
+            return request.stream is not original.stream and request.url.path != original.url.path
+    return False
+
+
 def came_from_transport(response: httpx.Response) -> bool:
     """Whether httpx got this response from a transport, as opposed to a mock of `send` having returned it."""
-    return type(response.stream).__module__ in ("httpx._client", "httpx2._client")
+    return type(response.stream).__module__ in _CLIENT_MODULES
 
 
 def unbind_stream(library: Library, response: httpx.Response) -> None:

@@ -102,6 +102,7 @@ class Decoder:
     """Wraps the library's content decoder, so that it can be replaced when a stream is retried."""
 
     def __init__(self, response: httpx.Response) -> None:
+        self.has_decoded = False
         self.switch_to(response)
 
     def switch_to(self, response: httpx.Response) -> None:
@@ -111,6 +112,7 @@ class Decoder:
         internals.set_decoder(response, self)
 
     def decode(self, data: bytes) -> bytes | Iterable[bytes]:
+        self.has_decoded = True
         return cast("bytes | Iterable[bytes]", self._current.decode(data))
 
     def flush(self) -> bytes | Iterable[bytes]:

@@ -1,4 +1,8 @@
-"""Resend a streamed request body by rewinding its files, or detect that this is impossible. Nothing is buffered."""
+"""Send a streamed request body again, or detect that this is impossible. Nothing is buffered.
+
+A file is rewound. An iterable that is not itself an iterator is iterated again, in the hope that it starts from the
+beginning. If it then turns out shorter, the request is aborted before its end, so the server never gets part of a body.
+"""
 
 from __future__ import annotations
 
@@ -11,70 +15,77 @@ import httpx
 
 from .._classifying.libraries import library_of
 from .internals import body_sources, is_multipart
-from .io import ASYNC, BLOCKING, IO, BlockingIO, Stream, run
+from .io import ASYNC, BLOCKING, IO, BlockingIO, Chunks, run
 from .library import set_stream, stream_class
+
+_IN_MEMORY = (bytes, bytearray, str, list, tuple)
+_READ_ONCE = ("read", "aread", "seek", "__next__", "__anext__")  # the methods of a file or an iterator
 
 
 class RequestBody:
-    """Wraps a streamed body, and rewinds its files each time the body is read again.
+    """Wraps a streamed body, so that each pass over it starts from the beginning.
 
     The wrapper stays on the request, so redirects and auth flows also resend the complete body.
     """
 
     def __init__(self, request: httpx.Request) -> None:
         self._stream, self._library = request.stream, library_of(request)
-        self._files = _files_in(request.stream)
-        self._offsets: list[tuple[File[bytes], int]] | None = []  # `None` if a source cannot be rewound
-        self._is_started = False
-        # Caching transports pass on even the empty body of a GET as a stream that can be read only once.
-        self._is_empty = False
+        sources = [one for one in body_sources(request.stream) if not isinstance(one, _IN_MEMORY)]
+        self.files = [one for one in sources if any(hasattr(one, name) for name in _READ_ONCE)]
+        self._has_iterable = len(self.files) < len(sources)
+        self._offsets: list[int | None] | None = None  # where each file began, once the first pass has started
+        self._size: int | None = None  # known once a pass has reached the end
+        self._was_shorter = False
 
     @property
     def can_replay(self) -> bool:
-        if self._is_empty or not self._is_started:
+        # Caching transports pass on even the empty body of a GET as a stream that can be read only once.
+        if self._offsets is None or self._size == 0:
             return True
-        return self._offsets is not None and not any(getattr(file, "closed", 0) for file, _ in self._offsets)
+        is_closed = any(getattr(file, "closed", False) for file in self.files)
+        return None not in self._offsets and not is_closed and not self._was_shorter
 
-    async def _begin(self, io: IO) -> None:
+    async def _begin(self, io: IO) -> Chunks | None:
+        """Start a pass, and return its chunks. Return `None` if the body is known to be empty."""
         if not self.can_replay:
             raise self._library.StreamConsumed
-        if self._is_started:
-            for file, offset in self._offsets or ():
-                await io.call(file.seek, offset)
-            return
-        self._is_started = True
-        offsets = [await _offset(io, file) for file in self._files]
-        self._offsets = [(file, at) for file, at in zip(self._files, offsets, strict=True) if at is not None]
-        if len(self._offsets) < len(self._files):
-            self._offsets = None
+        if self._size == 0:
+            return None
+        if self._offsets is None:
+            self._offsets = [await _offset(io, file) for file in self.files]
+            return io.chunks(self._stream)
+        for file, offset in zip(self.files, self._offsets, strict=True):
+            await io.call(file.seek, offset)
+        if self._has_iterable and self._size is None:
+            # The first pass was interrupted, so measure the body. An iterable that cannot restart is used up here.
+            size, chunks = 0, io.chunks(self._stream)
+            while (chunk := await io.next_chunk(chunks)) is not None:
+                size += len(chunk)
+            self._size = max(size, 1)
+        return io.chunks(self._stream)
+
+    def _end(self, size: int) -> None:
+        if self._has_iterable and size < (self._size or 0):
+            self._was_shorter = True
+            raise self._library.StreamConsumed
+        self._size = size
 
     def __iter__(self) -> Iterator[bytes]:
-        if self._is_empty:
-            return
-        run(self._begin(BLOCKING))
         size = 0
-        for chunk in cast("httpx.SyncByteStream", self._stream):
+        for chunk in cast("Iterator[bytes] | None", run(self._begin(BLOCKING))) or ():
             size += len(chunk)
             yield chunk
-        self._is_empty = not size
+        self._end(size)
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
-        if self._is_empty:
-            return
-        await self._begin(ASYNC)
-        size, chunks = 0, ASYNC.chunks(self._stream)
+        size, chunks = 0, await self._begin(ASYNC)
         try:
-            while (chunk := await ASYNC.next_chunk(chunks)) is not None:
+            while chunks is not None and (chunk := await ASYNC.next_chunk(chunks)) is not None:
                 size += len(chunk)
                 yield chunk
         finally:
             await ASYNC.close(chunks)
-        self._is_empty = not size
-
-
-def _files_in(stream: Stream) -> list[File[bytes]]:
-    """Return the sources of a body that are not held in memory."""
-    return [one for one in body_sources(stream) if not isinstance(one, (bytes, bytearray, str, list, tuple))]
+        self._end(size)
 
 
 async def _offset(io: IO, file: File[bytes]) -> int | None:
@@ -91,9 +102,10 @@ def make_replayable(io: IO, request: httpx.Request) -> None:
     """Wrap a streamed body in a `RequestBody`. Raise if an earlier call has used it up."""
     library = library_of(request)
     if not isinstance(request.stream, RequestBody):
+        body = stream_class(RequestBody, library)(request)
         if isinstance(io, BlockingIO) and "content-length" in request.headers and not is_multipart(request.stream):
-            _correct_length(request)
-        set_stream(request, stream_class(RequestBody, library)(request))
+            _correct_length(request, body.files)
+        set_stream(request, body)
     if not can_replay(request):
         raise library.StreamConsumed
 
@@ -102,9 +114,9 @@ def can_replay(request: httpx.Request) -> bool:
     return not isinstance(request.stream, RequestBody) or request.stream.can_replay
 
 
-def _correct_length(request: httpx.Request) -> None:
+def _correct_length(request: httpx.Request, files: list[File[bytes]]) -> None:
     """Fix Content-Length for a file that is not at its start: httpx declares the whole size but sends the rest."""
-    for file in _files_in(request.stream):
+    for file in files:
         if offset := run(_offset(BLOCKING, file)):
             file.seek(0, os.SEEK_END)
             size = file.tell()

@@ -1,0 +1,69 @@
+"""`retry` knows of the writes that the response hooks saw."""
+
+import contextlib
+
+import pytest
+from flavours import done
+from loopback import OK, reply
+
+import errhttp
+
+RUNNING = reply(504, {"error_code": "wait_timeout"})
+
+
+async def run(http, steps, auth=None, **settings):
+    """Run the steps, each a method and a path, in one retried function. Only the last one's error is raised."""
+    hook = errhttp.araise_for_error if http.is_async else errhttp.raise_for_error
+    client = http.plain(event_hooks={"response": [hook]}, auth=auth, follow_redirects=True)
+
+    async def function():
+        for step in steps[:-1]:
+            with contextlib.suppress(errhttp.Error):
+                await client.request(*step[:2], headers=step[2:])
+        return await client.request(*steps[-1])
+
+    def blocking():
+        with contextlib.suppress(StopIteration):
+            function().send(None)
+
+    with pytest.raises(errhttp.Error) as caught:
+        await done(errhttp.retry(attempts=3, **settings)(function if http.is_async else blocking)())
+    return caught.value
+
+
+@pytest.mark.parametrize("failure", [RUNNING, 503], ids=["wait_timeout", "503"])
+@pytest.mark.parametrize("answer", [202, 504, reply(307, location="/moved")], ids=["202", "handled 504", "307"])
+async def test_a_job_is_submitted_once(http, server, answer, failure):
+    server.script(answer, path="/jobs")
+    server.script(202, path="/moved")
+    server.script(failure)
+    error = await run(http, [("POST", "/jobs"), ("GET", "/jobs/1")], repoll=True)
+    assert (server.log.count("POST /jobs"), error.may_have_landed) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("step", "answer", "settings"),
+    [
+        (("POST", "/jobs"), 400, {}),
+        (("PUT", "/jobs"), 200, {}),
+        (("POST", "/jobs", ("Idempotency-Key", "mine")), 202, {}),
+    ],
+    ids=["refused", "put", "key"],
+)
+async def test_a_write_that_is_safe_to_repeat_does_not_stop_the_retries(http, server, step, answer, settings):
+    server.script(answer, path="/jobs")
+    server.script(503)
+    await run(http, [step, ("GET", "/jobs/1")], **settings)
+    assert server.count == 6
+
+
+async def test_an_auth_flows_token_request_is_not_the_callers_write(http, server):
+    class Token(http.library.Auth):
+        def auth_flow(self, request):
+            yield http.library.Request("POST", request.url.join("/token"), content=b"secret")
+            yield request
+
+    server.script(OK, path="/token")
+    server.script(503)
+    error = await run(http, [("POST", "/orders")], auth=Token())
+    assert (server.log.count("POST /orders"), error.may_have_landed) == (3, False)
