@@ -14,6 +14,7 @@ import httpx
 import pytest
 from flavours import NO_CERTIFICATES
 from loopback import OK, closed_port_url, reply
+from model_server import most_in_a_span
 
 import errhttp
 from errhttp._load import redis_store
@@ -224,6 +225,77 @@ async def test_redis_never_blocks_the_event_loop(async_crowd, server, redis_serv
 def test_the_warning_names_no_password(server, caplog):
     assert call(server, closed_port_url().replace("http://", "redis://me:hunter2@"), 429, 500, OK, **QUICK) == 3
     assert ["ConnectionError" in one and "hunter2" not in one for one in warnings_in(caplog)] == [True]
+
+
+def test_sharing_resumes_under_an_acl_for_the_documented_prefixes(server, redis_server, db, caplog, monkeypatch):
+    caplog.set_level(logging.INFO)
+    server.script(OK)
+    commands = "+eval", "+get", "+set", "+time", "+@connection"
+    db.execute_command("ACL", "SETUSER", "me", "on", ">pw", "~errhttp:v2:pace:*", "~errhttp:v2:budget:*", *commands)
+    with worker(server, redis_server.url.replace("//", "//me:pw@"), rate_limit="1000/second", **QUICK) as client:
+        client.get("/")
+        monkeypatch.setattr(redis_store, "TIMEOUT", 0.05)
+        redis_server.freeze()
+        client.get("/")
+        monkeypatch.setattr(redis_store, "TIMEOUT", 20)
+        redis_server.thaw()
+        give_up_at = time.monotonic() + 10
+        while not stored(db, "budget"):
+            assert time.monotonic() < give_up_at
+            server.script(429, 500, OK)
+            client.get("/")
+    assert (len(warnings_in(caplog)), "through Redis again" in caplog.text, db.acl_log()) == (1, True, [])
+
+
+@forks
+def test_a_declared_limit_holds_across_processes(server, redis_server):
+    times = []
+    server.script(lambda handler: times.append(time.monotonic()) or OK)
+
+    def work():
+        with worker(server, redis_server.url, rate_limit="6/0.4 seconds") as client:
+            for _ in range(5):
+                client.get("/")
+
+    assert in_children(4, work) == [0] * 4
+    assert (len(times), most_in_a_span(times, 0.4) <= 6) == (20, True)
+
+
+async def test_a_shared_limit_works_with_the_fake_clock(crowd, server, redis_server, clock):
+    times = []
+    server.script(lambda handler: times.append(clock.now) or OK)
+    clients = [crowd.connect(settings={"shared": redis_server.url, "rate_limit": "2/hour"}) for _ in range(2)]
+    for client in clients * 2:
+        await client.get("/")
+    assert times[:2] == [0, 0]
+    assert 3590 < times[2] <= times[3] < 3620
+
+
+def test_each_process_keeps_to_a_declared_limit_while_redis_is_down_and_when_it_returns(
+    server, redis_server, db, clock
+):
+    times = []
+    server.script(lambda handler: times.append(clock.now) or OK)
+    redis_server.stop()
+    with worker(server, redis_server.url, rate_limit="2/hour") as client:
+        for _ in range(4):
+            client.get("/")
+        redis_server.start()
+        while not [key for key in stored(db) if key.endswith("3600")]:
+            assert client.get("/").is_success
+            assert len(times) < 500
+    assert times[:2] == [0, 0]
+    assert most_in_a_span(times, 3600) == 2
+
+
+def test_a_large_declared_limit_has_a_small_record(server, db, clock):
+    mock = httpx.MockTransport(lambda request: httpx.Response(200))
+    with worker(server, db, transport=mock, rate_limit="100000/minute") as client:
+        for _ in range(400):
+            clock.advance(0.1)
+            client.get("/")
+    [(key, log)] = stored(db).items()
+    assert (len(log["entries"]) <= 101, 0 < db.ttl(key) <= 100) == (True, True)
 
 
 @pytest.mark.parametrize("junk", [b"\xff", b"[]", b'{"rate": "fast"}', b'{"other": 1}'])

@@ -181,7 +181,7 @@ def test_only_the_path_that_is_cooling_down_is_held(clock, backend, refusal, hel
     client = limited_client(clock, sent, refusal)
 
     async def call(who, url=URL, headers=None):
-        await real_clock.asleep(who != "first")
+        await real_clock.asleep(0.5 * (who != "first"))
         assert "secret" not in repr(client._errhttp.settings.load.queues)
         await client.get(url, params={"who": who}, headers=headers, extensions=errhttp.options(allow=errhttp.Error))
 
@@ -194,7 +194,7 @@ def test_only_the_path_that_is_cooling_down_is_held(clock, backend, refusal, hel
             tasks.start_soon(call, "credential", URL, {"Authorization": "second-secret"})
 
     anyio.run(main, backend=backend)
-    assert [who for who, when in sent if round(when, 6) >= 30 and who != "first"] == held
+    assert [who for who, when in sent if when > 0.6 and who != "first"] == held
     assert len({who for who, _ in sent}) == 5
 
 
@@ -232,7 +232,8 @@ def test_the_users_own_stop_decides_when_a_queue_is_hopeless(clock):
     def refuses_for_a_while(now):
         return (429, {}) if now < 30 else (200, {})
 
-    assert storm(clock, refuses_for_a_while, 10, stop=tenacity.stop_after_delay(100))[0] == 1
+    completed, load = storm(clock, refuses_for_a_while, 10, stop=tenacity.stop_after_delay(100))
+    assert (completed, load < 10) == (1, True), load
 
 
 def test_cookies_beside_a_key_do_not_split_an_account():
@@ -247,7 +248,7 @@ def test_state_is_bounded_over_many_origins():
     load = state.LoadState(Store())
     for origin in map(str, range(5000)):
         load.join_budget(origin)
-        load.join_refused(origin, "/", None)
+        load.join_refused(state.QueueKey(origin, "", "/"), None)
     assert len(load.budgets) == len(load.queues) == state.MAX_KEPT
 
 

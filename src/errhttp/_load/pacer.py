@@ -12,8 +12,8 @@ from .._wire import clock
 from .._wire.io import IO
 from . import pacing
 from .gate import Permit
-from .keys import account_of, endpoint_of
-from .state import LoadState, PacedQueue
+from .keys import account_of, digest, endpoint_of, model_of
+from .state import LoadState, PacedQueue, QueueKey
 
 QueueResult = Literal["go", "deadline", "stalled"]
 
@@ -26,16 +26,18 @@ class Pacer:
         self._queue: PacedQueue | None = None
         self._permit: Permit | None = None
         self._round: int | None = None  # the pacing round in which the last attempt was sent
+        self._was_paused = False  # the last attempt was sent during a pause
         self._joined_at = 0.0
         self._refused_at: float | None = None
 
     @functools.cached_property
-    def account(self) -> str:
-        return account_of(self._request, self._key)
+    def _queue_key(self) -> QueueKey:
+        request = self._request
+        return QueueKey(account_of(request, self._key), digest(model_of(request)), endpoint_of(request))
 
     def _join(self) -> PacedQueue | None:
         if self._queue is None and self._load.queues:
-            self._queue = self._load.join_queue(self.account, endpoint_of(self._request))
+            self._queue = self._load.join_queue(self._queue_key)
             self._joined_at = clock.now()
         return self._queue
 
@@ -44,7 +46,7 @@ class Pacer:
         queue = self._join()
         if queue is None or not (queue.had_multiple_calls or self._load.store.is_shared):
             return False
-        return queue.record.value.is_paced or pacing.delay(queue.record.value, queue.record.now()) > 0
+        return queue.record.value.is_paced or pacing.is_paused(queue.record.value, queue.record.now())
 
     async def refresh(self) -> None:
         """Fetch the pacing state that other processes have stored while this call slept."""
@@ -61,21 +63,26 @@ class Pacer:
         queue, store = self._queue, self._load.store
         assert queue is not None
         gate = queue.nested_gate if is_nested else queue.gate
+        was_refused = self._refused_at is not None
         # Retries go first, because their deadline is already running.
-        self._permit = Permit(rank=(self._refused_at is None,))
-        if not await gate.enter(self._io, self._permit, deadline):
-            return "deadline"
-        while not self._should_give_up(queue, max(timeout, tries * queue.record.value.longest_wait)):
-            left = await store.ask(self._io, queue.record, pacing.take_turn)
+        permit = self._permit = Permit(rank=(not was_refused,))
+        while permit.is_held or await gate.enter(self._io, permit, deadline):
+            if self._should_give_up(queue, max(timeout, tries * queue.record.value.longest_wait)):
+                return "stalled"
+            left = await store.ask(self._io, queue.record, functools.partial(pacing.take_turn, was_refused=was_refused))
+            pace = queue.record.value
+            is_paused = pacing.is_paused(pace, queue.record.now())
             if not left:
-                self._round = queue.record.value.round
+                self._round, self._was_paused = pace.round, is_paused and not was_refused
                 return "go"
             if clock.now() + left > deadline:
                 return "deadline"
             queue.needed_at = clock.now() + left
+            if is_paused and was_refused and left > pacing.PROBE_WAIT:
+                permit.release()  # the calls behind this one have not been refused, and may go sooner
             # Add jitter when processes compete, so that the one closest to Redis does not always win.
-            await self._io.sleep(left + store.is_shared * _random.uniform(0, 0.1 / queue.record.value.rate))
-        return "stalled"
+            await self._io.sleep(left + store.is_shared * _random.uniform(0, 0.1 / pace.rate))
+        return "deadline"
 
     @property
     def refused_for(self) -> float:
@@ -101,21 +108,23 @@ class Pacer:
         if (queue := self._join()) is not None:
             await self._load.store.tell(self._io, queue.record, pacing.accept)
 
-    async def refused(self, wait: float | None, *, is_limit: bool) -> bool:
+    async def refused(self, wait: float | None, took: float, *, is_limit: bool) -> bool:
         """Record a refusal. Return true if this call was refused before, and other calls succeeded recently."""
         if self._queue is None:
             self._joined_at = clock.now()
         if self._queue is None or self._refused_at is None:
-            self._queue = self._load.join_refused(self.account, endpoint_of(self._request), self._queue)
+            self._queue = self._load.join_refused(self._queue_key, self._queue)
         queue, earlier, self._refused_at = self._queue, self._refused_at, clock.now()
         queue.needed_at = max(queue.needed_at, clock.now())
-        step = functools.partial(pacing.refuse, sent_in=self._round, wait=wait, is_limit=is_limit)
-        self._round = None
+        step = functools.partial(
+            pacing.refuse, sent_in=self._round, wait=wait, is_limit=is_limit, was_paused=self._was_paused, took=took
+        )
+        self._round, self._was_paused = None, False
         await self._load.store.ask(self._io, queue.record, step)
         recently = min(earlier or 0, clock.now() - pacing.MIN_RETRY_AFTER)
         return earlier is not None and queue.record.value.accepted_at - queue.record.ahead > recently
 
     def leave(self) -> None:
         if self._queue is not None:
-            self._load.leave_queue(self.account, self._queue, was_refused=self._refused_at is not None)
+            self._load.leave_queue(self._queue, was_refused=self._refused_at is not None)
         self._queue = self._refused_at = None

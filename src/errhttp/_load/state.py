@@ -11,6 +11,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import httpx
 
@@ -25,6 +26,16 @@ from .store import Record, Store
 
 MAX_KEPT = 1024  # the limit on origins, on queues, and on the endpoints of each queue
 _KEEP_PACING_FOR = 10.0  # seconds for which new calls are still paced after a call last had to wait
+REFILL_CHECK = 0.5  # the longest that a call that waits for a token goes without asking for one, in seconds
+_MAX_MODELS = 8  # an account's further models share one queue, in case "model" is only data, such as a make of car
+
+
+class QueueKey(NamedTuple):
+    """What decides the paced queue that a request joins. See `keys.py`."""
+
+    account: str
+    model: str
+    endpoint: str
 
 
 @dataclass
@@ -33,6 +44,17 @@ class OriginBudget:
 
     record: Record[Budget]
     members: int = 0
+    retries: dict[object, float] = field(default_factory=dict)  # when each retry that is in flight took its token
+    recovered_at: float = -math.inf  # when one of them last succeeded
+
+    def may_refill(self, waiting_since: float) -> bool:
+        """Whether a call should keep waiting for a token, because a retry that is in flight may earn one.
+
+        A retry that began after the wait did counts only if it followed a success. Otherwise a lasting outage, which
+        always has some retry in flight, would keep every call waiting.
+        """
+        began_by = max(waiting_since, self.recovered_at + 2 * REFILL_CHECK)
+        return min(self.retries.copy().values(), default=math.inf) <= began_by
 
 
 @dataclass(kw_only=True)
@@ -55,7 +77,7 @@ class LimitQueue(_Queue):
 
 @dataclass
 class PacedQueue(_Queue):
-    """The calls that use one origin and credential. The queue is created when one of them is refused."""
+    """The calls that use one account and model. The queue is created when one of them is refused."""
 
     record: Record[Pace]
     endpoints: set[str] = field(default_factory=set)  # the endpoints that have been refused
@@ -107,8 +129,10 @@ class LoadState:
                 self.budgets.popitem(last=False)
             return own
 
-    async def spend(self, io: IO, own: OriginBudget, account: str) -> bool:
-        step = functools.partial(budget.spend, client_id=self._id + os.getpid(), is_only_call=own.members == 1)
+    async def spend(self, io: IO, own: OriginBudget, account: str, failed_after: float) -> bool:
+        step = functools.partial(
+            budget.spend, client_id=self._id + os.getpid(), is_only_call=own.members == 1, failed_after=failed_after
+        )
         if not self.store.apply(own.record, step):
             return False
         return not self.store.is_shared or await self.store.ask(io, Record(f"budget:{account}", Budget()), step)
@@ -118,38 +142,43 @@ class LoadState:
             await self.store.tell(io, Record(f"budget:{account()}", Budget()), budget.earn)
         self.store.apply(own.record, budget.earn)
 
-    def join_queue(self, account: str, endpoint: str) -> PacedQueue | None:
-        """Add a new call to the active queue for its account and endpoint. Return `None` if there is none."""
+    def _queue_name(self, key: QueueKey) -> str:
+        common, own = f"pace:{key.account}", f"pace:{key.account}:{key.model}"
+        has_own = own in self.queues or sum(name.startswith(common) for name in self.queues) < _MAX_MODELS
+        return own if has_own else common
+
+    def join_queue(self, key: QueueKey) -> PacedQueue | None:
+        """Add a new call to its active queue. Return `None` if there is none, or its endpoint has not been refused."""
         with self._lock:
-            queue = self.queues.get(account)
-            if queue is None or endpoint not in queue.endpoints or not queue.is_active:
+            queue = self.queues.get(self._queue_name(key))
+            if queue is None or key.endpoint not in queue.endpoints or not queue.is_active:
                 return None
             queue.members += 1
             queue.had_multiple_calls = True
             return queue
 
-    def join_refused(self, account: str, endpoint: str, joined: PacedQueue | None) -> PacedQueue:
+    def join_refused(self, key: QueueKey, joined: PacedQueue | None) -> PacedQueue:
         """Record a call's first refusal, and return its queue, which is created if necessary."""
         with self._lock:
-            queue = joined or self.queues.get(account) or PacedQueue(Record(f"pace:{account}", Pace()))
-            self.queues[account] = queue
-            self.queues.move_to_end(account)
+            name = joined.record.name if joined else self._queue_name(key)
+            queue = self.queues[name] = joined or self.queues.get(name) or PacedQueue(Record(name, Pace()))
+            self.queues.move_to_end(name)
             if len(self.queues) > MAX_KEPT:
                 self.queues.popitem(last=False)
             if len(queue.endpoints) >= MAX_KEPT:
                 queue.endpoints.pop()
-            queue.endpoints.add(endpoint)
+            queue.endpoints.add(key.endpoint)
             queue.members += joined is None
             queue.refused += 1
             queue.had_multiple_calls |= queue.members > 1
             return queue
 
-    def leave_queue(self, account: str, queue: PacedQueue, *, was_refused: bool) -> None:
+    def leave_queue(self, queue: PacedQueue, *, was_refused: bool) -> None:
         with self._lock:
             queue.members -= 1
             queue.refused -= was_refused
-            if self.queues.get(account) is queue and self._is_unused(queue):
-                del self.queues[account]
+            if self.queues.get(queue.record.name) is queue and self._is_unused(queue):
+                del self.queues[queue.record.name]
 
     def _is_unused(self, queue: PacedQueue) -> bool:
         """A shared queue is kept while it is active, because a worker process may make only one call at a time."""

@@ -131,7 +131,9 @@ def decide(policy: Policy, state: State, conditions: Conditions) -> Decision:
         return Decision(stop_reason=reason)
 
     time_left = state.deadline(policy) - now
-    wait = next_wait(policy, error, state.step, time_left, state.for_strategies)
+    # An uncounted refusal does not advance the backoff, but it is never the first failure.
+    step = max(state.step, 2) if state.excused and asked_wait(error) == 0 else state.step
+    wait = next_wait(policy, error, step, time_left, state.for_strategies)
     if asked_wait(error) is None:
         if policy.wait is None:
             wait = min(wait, conditions.longest_backoff)
@@ -177,11 +179,14 @@ def is_retried(policy: Policy, error: Error) -> bool:
 
 
 def next_wait(policy: Policy, error: Error, step: int, time_left: float, state: RetryCallState | None) -> float:
-    """Return the wait before the next attempt: the user's strategy, else the server's wait, else the backoff."""
+    """Return the wait before the next attempt: the user's strategy, else the server's wait, else the backoff.
+
+    A wait of zero is believed only once, because a server that rounds down says 0 for up to a second.
+    """
     asked = asked_wait(error)
     if policy.wait is not None and state is not None:
         return max(policy.wait(state), asked or 0)
-    return backoff(policy, step) if asked is None else jittered(asked, time_left)
+    return backoff(policy, step) if asked is None or (asked == 0 and step > 1) else jittered(asked, time_left)
 
 
 def limit_reached(

@@ -17,7 +17,7 @@ from .._load.keys import account_of, declared_key
 from .._load.limiter import Limiter
 from .._load.pacer import Pacer, QueueResult
 from .._load.send_log import parse_rate_limit
-from .._load.state import OriginBudget
+from .._load.state import REFILL_CHECK, OriginBudget
 from .._wire import clock
 from .._wire.io import Transport
 from .._wire.library import origin_of
@@ -39,6 +39,7 @@ class Throttle:
         self._budget: OriginBudget | None = None
         self._limiter: Limiter | None = None
         self._key = self._policy.limit_key and declared_key(self._policy.limit_key, request)
+        self._took = 0.0  # the seconds that the last failed attempt took
         self._is_queue_stalled = False
 
     @functools.cached_property
@@ -95,10 +96,22 @@ class Throttle:
         self._load.in_flight[self._request] = clock.now()
 
     async def _pay_for_retry(self, error: Error) -> bool:
-        """Take a token from the retry budget. A paced retry needs none, because the pace already limits it."""
-        if self._budget is None or not _is_fault(error) or (_is_refusal(error) and self._is_paced()):
+        """Take a token from the retry budget. A paced retry needs none, because the pace already limits it.
+
+        Without a token the attempt is skipped. But if it may be the last one, the call first waits for the retries that
+        are in flight, because a success can take longer than all of its backoff.
+        """
+        budget, policy, io, began = self._budget, self._policy, self._call.io, clock.now()
+        if budget is None or not _is_fault(error) or (_is_refusal(error) and self._is_paced()):
             return True
-        return await self._load.spend(self._call.io, self._budget, self._pacer.account)
+        may_be_last = policy.stop is not None or self._state.attempts + 1 >= policy.attempts
+        while not await self._load.spend(io, budget, account_of(self._request), self._took):
+            has_time = clock.now() + REFILL_CHECK < self._state.deadline(policy)
+            if not (may_be_last and has_time and budget.may_refill(began)):
+                return False
+            await io.sleep(REFILL_CHECK)
+        budget.retries[self] = clock.now()
+        return True
 
     async def _queue(self, permit: Permit, *, has_deadline: bool, is_nested: bool, may_deny: bool) -> QueueResult:
         """Wait for the learnt pace, then for the declared limit, and then for room in the connection pool."""
@@ -166,12 +179,16 @@ class Throttle:
     async def report(self, error: Error | None) -> bool:
         """Record how an attempt ended. Return whether this call was refused again while other calls succeed."""
         load, policy = self._load, self._policy
-        load.in_flight.pop(self._request, None)
+        sent_at = load.in_flight.pop(self._request, None)
+        if error is not None and sent_at is not None:
+            self._took = clock.now() - sent_at
+        if self._budget is not None and self._budget.retries.pop(self, None) is not None and error is None:
+            self._budget.recovered_at = clock.now()
         if self._limiter is not None:
             await self._limiter.settle()
             self._leave_limit()
         if error is None and load.budgets and (budget := load.budgets.get(origin_of(self._request.url))):
-            await load.earn(self._call.io, budget, lambda: self._pacer.account)
+            await load.earn(self._call.io, budget, lambda: account_of(self._request))
         if not policy.pacing:
             return False
         if error is None or not _is_refusal(error):
@@ -185,7 +202,7 @@ class Throttle:
             return False
         if wait is None:
             wait = stated_window(policy, error, self._state.deadline(policy) - clock.now())
-        return await self._pacer.refused(wait, is_limit=is_limit)
+        return await self._pacer.refused(wait, self._took, is_limit=is_limit)
 
     def _is_alone(self) -> bool:
         """Whether no other call is under way, in which case an overloaded server gives nothing to pace."""
@@ -196,9 +213,12 @@ class Throttle:
         return budget is None or budget.members == (self._budget is not None)
 
     def longest_backoff(self) -> float:
-        """The time that a refused call has spent in the paced queue counts towards its backoff."""
+        """The time that a refused call has spent in the paced queue counts towards its backoff.
+
+        With the user's own `stop`, a call goes on after the queue has stalled, so it needs all of its backoff.
+        """
         error = self._state.outcome.error
-        if error is None or not _is_refusal(error) or not self._is_paced():
+        if error is None or self._policy.stop or not _is_refusal(error) or not self._is_paced():
             return math.inf
         return max(self._stall_timeout - self._pacer.refused_for, 0)
 
@@ -212,6 +232,7 @@ class Throttle:
         load.in_flight.pop(self._request, None)
         self._leave_limit()
         if self._budget is not None:
+            self._budget.retries.pop(self, None)
             load.leave(self._budget)
             self._budget = None
         if load.queues:
