@@ -128,9 +128,8 @@ def find_in(
 
 
 def is_pool(value: object) -> bool:
-    cls, attributes = type(value), getattr(value, "__dict__", {})
-    is_httpcore_pool = _package_of(cls) in _POOL_PACKAGES and hasattr(cls, "connections")
-    return is_httpcore_pool or ("_max_connections" in attributes and "_http2" in attributes)
+    is_like_httpcore = _package_of(type(value)) in _POOL_PACKAGES or hasattr(value, "_max_connections")
+    return is_like_httpcore and hasattr(type(value), "connections")
 
 
 def pool_settings(pool: object) -> tuple[int, bool]:

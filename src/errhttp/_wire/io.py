@@ -18,6 +18,7 @@ import httpx
 from .._classifying.libraries import Library
 from .._errors.codes import bad_type
 from . import clock
+from .pools import close_stale_connections
 
 T = TypeVar("T")
 
@@ -42,6 +43,7 @@ class IO:
             raise ClientClosed("the client was closed")
 
     async def send(self, transport: Any, request: httpx.Request) -> httpx.Response:
+        await close_stale_connections(transport)
         response: httpx.Response = await transport.handle_async_request(request)
         return response
 

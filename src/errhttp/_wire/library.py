@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 import ssl
 import traceback
 from collections.abc import Collection, Iterable
@@ -17,6 +18,8 @@ from . import internals
 T = TypeVar("T")
 
 _BROKEN_CONNECTION = (ssl.SSLError, anyio.BrokenResourceError, anyio.ClosedResourceError, anyio.EndOfStream)
+# asyncio's messages for a connection that an earlier event loop opened, in a pool that `pools.py` could not find.
+_STALE_LOOP = re.compile(r"Event loop is closed|to a different (?:event )?loop")
 _PROTOCOL_PACKAGES = ("h11", "h2", "hpack", "hyperframe")
 
 
@@ -81,7 +84,7 @@ def content_of(response: httpx.Response) -> bytes:
 
 def as_library_error(exc: BaseException, library: Library) -> BaseException:
     """Convert a TLS, socket or protocol error that httpcore did not wrap into the library's own class."""
-    if isinstance(exc, _BROKEN_CONNECTION):
+    if isinstance(exc, _BROKEN_CONNECTION) or (type(exc) is RuntimeError and _STALE_LOOP.search(str(exc))):
         error: Exception = library.ReadError(str(exc))
     elif type(exc).__module__.partition(".")[0] in _PROTOCOL_PACKAGES or _is_thread_race(exc):
         error = library.RemoteProtocolError(str(exc))
