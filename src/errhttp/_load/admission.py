@@ -3,13 +3,13 @@
 httpcore scans all waiting requests whenever one arrives or finishes, so a long queue inside its pool takes quadratic
 time. errhttp therefore queues requests itself. Each pool has a `Gate` with one slot per connection, and each HTTP/2
 origin has a gate with one slot per stream. A request takes a `Permit` for a slot before it is sent, and releases the
-permit when its response is closed. A call made inside another call goes to the front of the queue, because the outer
-call cannot finish without it. A transport in which no single pool is found has no queue.
+permit when its response is closed. Origins share a pool's slots fairly. A call made inside another call goes to the
+front of the queue, because the outer call cannot finish without it. A transport in which no single pool is found has no
+queue.
 """
 
 from __future__ import annotations
 
-import contextlib
 import math
 import sys
 import time
@@ -24,6 +24,7 @@ from .._classifying.libraries import library_of
 from .._wire import clock, internals
 from .._wire.io import IO, BlockingIO, Transport
 from .._wire.library import origin_of
+from .._wire.pools import pools_in
 from .gate import Gate, Permit
 
 _MAX_STREAMS = 100  # httpcore opens one HTTP/2 connection per origin, with at most this many streams
@@ -31,12 +32,18 @@ _MIN_SIZE_FOR_SPARE = 20  # a smaller pool does not reserve a connection for nes
 _MAX_NESTING = 6  # the number of outer calls that are tracked
 _HTTP2_CHECK_INTERVAL = 0.05  # seconds
 
+_TOO_LATE = "the deadline passed while the call waited for a connection from the pool of {}"
+_STALLED = (
+    "no connection came free in the pool of {}: close the responses that you stream,"
+    " or else raise limits.max_connections or the pool timeout"
+)
+
 
 class Admission:
     """The gates of one pool: one for its connections, and one for the streams of each HTTP/2 origin."""
 
     def __init__(self, pool: Any, size: int, has_http2: bool) -> None:
-        self.connections = Gate(size)
+        self.connections = Gate(size, self._count_busy)
         self._pool, self._has_http2 = weakref.ref(pool), has_http2
         self._streams: dict[str, Gate] = {}
         self._checked_at = -math.inf
@@ -47,14 +54,13 @@ class Admission:
 
     def try_enter(self, request: httpx.Request, permit: Permit) -> bool:
         """Take a slot if one is free now, and return whether one was taken."""
-        if self._has_http2:
-            permit.origin = origin_of(request.url)
+        permit.origin = origin_of(request.url)
         gate = permit.gate = self._gate_for(permit.origin)
         permit.leaves_spare &= gate.size >= _MIN_SIZE_FOR_SPARE
         return gate.try_enter(permit)
 
     async def enter(self, io: IO, request: httpx.Request, permit: Permit, deadline: float, waited: float = 0) -> bool:
-        """Wait for a slot. Return false at the deadline, or if no slot is released within the `pool` timeout."""
+        """Wait for a slot. Return false at the deadline, or if no slot is in use for the `pool` timeout."""
 
         def is_at_wrong_gate() -> bool:
             return self._gate_for(permit.origin) is not permit.gate
@@ -91,9 +97,11 @@ class Admission:
         finally:
             turn.release()
 
+    def _count_busy(self) -> int:
+        return sum(not one.is_idle() for one in getattr(self._pool(), "connections", ()))
+
     def _has_idle(self) -> bool:
-        pool = self._pool()
-        return pool is not None and any(one.is_idle() for one in pool.connections)
+        return any(one.is_idle() for one in getattr(self._pool(), "connections", ()))
 
     async def reenter(self, io: IO, request: httpx.Request, permit: Permit, deadline: float) -> None:
         """Wait again if the permit's slot was reclaimed. Raise `PoolTimeout` if the permit has no slot."""
@@ -101,20 +109,11 @@ class Admission:
             permit.is_reclaimed = False
             await self.enter(io, request, permit, deadline)
         if not permit.is_held:
-            raise library_of(request).PoolTimeout(self._timeout_message(is_late=clock.now() >= deadline))
+            message = _TOO_LATE if clock.now() >= deadline else _STALLED
+            raise library_of(request).PoolTimeout(message.format(self.connections.size))
 
-    def _timeout_message(self, *, is_late: bool) -> str:
-        """Return the `PoolTimeout` message for a request that did not get a slot."""
-        pool = f"the pool of {self.connections.size}"
-        if is_late:
-            return f"the deadline passed while the call waited for a connection from {pool}"
-        return (
-            f"no connection came free in {pool}: close the responses that you stream,"
-            " or else raise limits.max_connections or the pool timeout"
-        )
-
-    def _gate_for(self, origin: str | None) -> Gate:
-        if origin is None:
+    def _gate_for(self, origin: str) -> Gate:
+        if not self._has_http2:
             return self.connections
         if time.monotonic() - self._checked_at > _HTTP2_CHECK_INTERVAL:
             self._update_http2_origins()
@@ -133,32 +132,20 @@ class Admission:
                     self.connections.free_slot(permit)
 
 
-_by_pool: weakref.WeakKeyDictionary[object, Admission] = weakref.WeakKeyDictionary()
-_by_transport: dict[bool, weakref.WeakKeyDictionary[Transport, Admission | None]] = {
-    is_sync: weakref.WeakKeyDictionary() for is_sync in (False, True)
-}
+_by_pool: weakref.WeakKeyDictionary[object, Admission | None] = weakref.WeakKeyDictionary()
 
 
 def admission_to(io: IO, transport: Transport) -> Admission | None:
     """Return the `Admission` that all clients of the transport's pool share, or `None` if no limit is known."""
-    is_sync = isinstance(io, BlockingIO)
-    known = _by_transport[is_sync]
-    try:
-        return known[transport]
-    except (KeyError, TypeError):
-        found = _find_admission(transport, "handle_request" if is_sync else "handle_async_request")
-    with contextlib.suppress(TypeError):  # an unhashable transport is searched on every call
-        known[transport] = found
-    return found
-
-
-def _find_admission(transport: Transport, method: str) -> Admission | None:
-    pools = set(internals.find_in(transport, internals.is_pool, (method,)))
+    pools = pools_in(transport, is_sync=isinstance(io, BlockingIO))
     if len(pools) != 1:  # with several pools, it is not known which one a request will use
         return None
     (pool,) = pools
-    size, has_http2 = internals.pool_settings(pool)
-    return _by_pool.setdefault(pool, Admission(pool, size, has_http2)) if 0 < size < sys.maxsize else None
+    try:
+        return _by_pool[pool]
+    except KeyError:
+        size, has_http2 = internals.pool_settings(pool)
+    return _by_pool.setdefault(pool, Admission(pool, size, has_http2) if 0 < size < sys.maxsize else None)
 
 
 # The permit of the most recent call in this context, preceded by the permits of the calls that enclose it.
@@ -171,11 +158,10 @@ def new_permit(started: float, *, may_stay_open: bool) -> tuple[Permit, bool]:
     The outer call cannot finish before the nested one, so nested calls are admitted first. For the same reason, calls
     whose response may stay open leave one connection free.
     """
-    outer = []
-    for held in _permits.get()[-_MAX_NESTING:]:
-        if held.is_held:
-            held.reclaim()  # the outer call does not need its slot while its auth flow waits for this call
-            outer.append(held)
-    permit = Permit((-len(outer), started), leaves_spare=may_stay_open and not outer, is_idle=True)
+    outer = [held for held in _permits.get()[-_MAX_NESTING:] if held.is_held]
+    permit = Permit((-len(outer), started), may_stay_open and not outer, is_idle=True, is_nested=bool(outer))
+    for held in outer:
+        held.inner = permit
+        held.reclaim()  # the outer call does not need its slot while its auth flow waits for this call
     _permits.set((*outer, permit))
     return permit, bool(outer)

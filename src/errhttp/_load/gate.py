@@ -1,8 +1,11 @@
-"""A gate is a semaphore with a priority queue, shared by threads, asyncio tasks and trio tasks.
+"""A gate is a semaphore with a fair queue, shared by threads, asyncio tasks and trio tasks.
 
-Waiters sleep until they are admitted, so a long queue uses no CPU. One waiter, the monitor, wakes at short intervals to
-check for a stall, which is a period in which no slot is released. During a stall it reclaims slots that are held but
-not in use, and wakes the waiters whose stall timeout has expired.
+Waiters are grouped by origin. A free slot goes to the origin that holds the fewest, and origins that hold equally many
+take turns, so a slow host cannot keep the others waiting. Within an origin, the lowest rank goes first.
+
+Waiters sleep until they are admitted, so a long queue uses no CPU. One waiter, the monitor, wakes at short intervals.
+If no slot has been released for a moment, it looks for slots that are held but not needed. If no slot is even in use,
+the gate is stalled, and the monitor wakes the waiters whose stall timeout has expired.
 """
 
 from __future__ import annotations
@@ -11,9 +14,15 @@ import bisect
 import itertools
 import math
 import operator
+import os
+import sys
 import threading
+import time
+import weakref
+from asyncio import AbstractEventLoop
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._wire import clock
 from .._wire.body import ResponseBody
@@ -21,7 +30,7 @@ from .._wire.io import IO
 from .wakeup import Wakeup, wakeup_for
 
 _CHECK_INTERVAL = 0.05  # seconds
-_RECLAIM_AFTER = 0.25  # seconds of stall after which slots that are not in use are reclaimed
+_RECLAIM_AFTER = 0.25  # seconds without a release after which slots that are not needed are given to others
 
 _arrivals = itertools.count()
 
@@ -32,25 +41,39 @@ class Permit:
 
     rank: tuple[float, ...]  # the lowest rank is admitted first
     leaves_spare: bool = False  # if true, it does not take the last free slot while others are also waiting
-    is_idle: bool = False  # the holder is not using the slot yet, so a stalled gate may reclaim it
-    origin: str | None = None
+    is_idle: bool = False  # the holder is not using the slot yet, so the gate may reclaim it
+    is_nested: bool = False  # another call cannot finish before this one, so it goes ahead of every origin
+    origin: str = ""
     gate: Gate | None = None  # the gate that it most recently tried to enter
-    wakeup: Wakeup | None = None  # set if the holder had to queue
+    inner: Permit | None = None  # of the latest call that was made inside this one
     is_held: bool = False
     is_reclaimed: bool = False
+    body: weakref.ref[ResponseBody] | None = None  # weak, because an abandoned body releases the slot when it is freed
+    loop: AbstractEventLoop | None = field(default_factory=clock.asyncio_loop)
+    pid: int = field(default_factory=os.getpid)
+
+    @property
+    def group(self) -> str:
+        """The name of the queue in which it waits."""
+        return "" if self.is_nested else self.origin
 
     def release(self) -> None:
         """Release the slot. This is safe to call repeatedly, from any thread, and from a finalizer."""
-        if self.gate is not None:
-            self.gate.release(self)
+        if self.gate is not None and self.is_held:
+            self.is_held = False
+            self.gate.free_slot(self)
 
     def hold_until_closed(self, body: ResponseBody) -> None:
         """Keep the slot for as long as this response body has its connection."""
-        body.on_release = self.release
+        self.body, body.on_release = weakref.ref(body), self.release
+
+    def is_alive(self) -> bool:
+        """Whether the call can still run. It cannot if its asyncio loop has stopped, or in a forked child."""
+        return self.pid == os.getpid() and (self.loop is None or self.loop.is_running())
 
     def reclaim(self) -> None:
         """Release the slot if its holder is idle or can no longer run."""
-        if self.is_idle or (self.wakeup is not None and not self.wakeup.is_alive()):
+        if self.is_idle or not self.is_alive():
             self.is_reclaimed = True
             self.release()
 
@@ -61,7 +84,7 @@ class _Waiter:
     permit: Permit
     wakeup: Wakeup
     stall_timeout: float
-    since: float  # when the wait began, measured by the gate's `_monitored_for`
+    since: float  # the gate's `_time` when the wait began
     is_admitted: bool = False
 
 
@@ -69,16 +92,16 @@ _order_of = operator.attrgetter("order")
 
 
 class Gate:
-    def __init__(self, size: int) -> None:
-        self.size = size
+    """`size` slots. If they stand for a pool's connections, `count_busy` returns how many of those are in use."""
+
+    def __init__(self, size: int, count_busy: Callable[[], int] = lambda: sys.maxsize) -> None:
+        self.size, self._count_busy = size, count_busy
         self.held: set[Permit] = set()
-        self.waiters: list[_Waiter] = []
-        # Time is measured as the total of the monitor's sleeps. A real clock would include periods in which the
-        # event loop was blocked, when no slot could have been released.
-        self._monitored_for = 0.0
-        self._stalled_for = 0.0  # seconds since a slot was last released
-        self._has_released = False  # during the monitor's current sleep
-        self._shortest_timeout = math.inf  # among all waiters since the queue was last empty
+        self.waiters: dict[Permit, _Waiter] = {}
+        self._queues: dict[str, list[_Waiter]] = {}  # by group, and the one served longest ago comes first
+        # `_time` is the total of the monitor's sleeps. A real clock would include periods in which the event loop was
+        # blocked, when no slot could have been used or released.
+        self._time = self._used_at = self._released_at = 0.0
         self._monitor: _Waiter | None = None
         self._lock = threading.Lock()
         self._needs_admit = False
@@ -86,7 +109,7 @@ class Gate:
     def try_enter(self, permit: Permit) -> bool:
         """Take a slot if one is free now, and return whether one was taken."""
         with self._lock:
-            if is_free := not self.waiters and self._has_room(permit):
+            if is_free := not self.waiters and self._has_room(permit, len(self.held)):
                 self._hold(permit)
         if self._needs_admit:
             self._admit()
@@ -107,50 +130,53 @@ class Gate:
         The wait fails at the deadline, when `should_stop()` is true after `wake_all`, or when the gate has been
         stalled for `stall_timeout` seconds. `waited` is time already spent in another queue, which counts as waiting.
         """
-        permit.wakeup = wakeup_for(io)
-        waiter = _Waiter(
-            (*permit.rank, next(_arrivals)), permit, permit.wakeup, stall_timeout, self._monitored_for - waited
-        )
+        waiter = _Waiter((*permit.rank, next(_arrivals)), permit, wakeup_for(io), stall_timeout, self._time - waited)
         try:
             with self._lock:
-                self._shortest_timeout = min(stall_timeout, self._shortest_timeout if self.waiters else math.inf)
-                bisect.insort(self.waiters, waiter, key=_order_of)
+                self.waiters[permit] = waiter
+                bisect.insort(self._queues.setdefault(permit.group, []), waiter, key=_order_of)
             self._admit()
             while not (waiter.is_admitted or self._has_timed_out(waiter) or should_stop() or io.is_closed()):
                 if (left := deadline - clock.now()) <= 0:
                     break
-                await (self._check_for_stall(waiter, left) if self._monitor is waiter else waiter.wakeup.wait(left))
+                await (self._monitor_once(waiter, left) if self._monitor is waiter else waiter.wakeup.wait(left))
             io.check_open()
         except BaseException:
             self._leave(waiter)
-            self.release(permit)
+            permit.release()
             raise
         self._leave(waiter)
         return waiter.is_admitted
 
-    def release(self, permit: Permit) -> None:
-        if permit.is_held:
-            permit.is_held = False
-            self.free_slot(permit)
-
     def free_slot(self, permit: Permit) -> None:
         """Stop counting the permit against this gate, and admit the next waiter."""
         self.held.discard(permit)
-        self._stalled_for, self._has_released = 0, True
+        self._used_at = self._released_at = self._time
         if self.waiters:
             self._admit()
 
     def wake_all(self) -> None:
         """Wake every waiter, so that each checks its `should_stop` condition."""
-        for waiter in self.waiters.copy():
+        for waiter in self.waiters.copy().values():
             waiter.wakeup.set()
 
-    def _has_room(self, permit: Permit) -> bool:
-        return len(self.held) + permit.leaves_spare < self.size
+    def _has_room(self, permit: Permit, taken: int) -> bool:
+        return taken + permit.leaves_spare < self.size
 
     def _hold(self, permit: Permit) -> None:
         self.held.add(permit)
         permit.gate, permit.is_held, permit.is_reclaimed = self, True, False
+
+    def _shares(self) -> Counter[str]:
+        return Counter(permit.group for permit in self.held.copy())
+
+    def _next(self) -> Permit:
+        """Return the permit whose turn it is."""
+        if "" in self._queues or len(self._queues) == 1:
+            return (self._queues.get("") or next(iter(self._queues.values())))[0].permit
+        shares = self._shares()
+        candidates = itertools.islice(self._queues, len(shares) + 1)  # one of these holds no slot, so look no further
+        return self._queues[min(candidates, key=shares.__getitem__)][0].permit
 
     def _admit(self) -> None:
         """Admit waiters to the free slots.
@@ -162,59 +188,79 @@ class Gate:
         while self._needs_admit and self._lock.acquire(blocking=False):
             try:
                 self._needs_admit = False
-                while self.waiters and self._has_room(self.waiters[0].permit):
-                    self._grant(self.waiters.pop(0))
+                while self.waiters and len(self.held) < self.size and self._has_room(self._next(), len(self.held)):
+                    self._grant(self._next())
                 self._choose_monitor()
             finally:
                 self._lock.release()
 
-    def _grant(self, waiter: _Waiter) -> None:
-        if waiter.wakeup.is_alive():
-            self._hold(waiter.permit)
+    def _grant(self, permit: Permit) -> None:
+        if permit.is_alive():
+            self._hold(permit)
         else:  # a waiter whose event loop has stopped might hold the slot forever
-            waiter.permit.is_reclaimed = True
+            permit.is_reclaimed = True
+        self._remove(waiter := self.waiters[permit])
         waiter.is_admitted = True
         waiter.wakeup.set()
 
-    def _choose_monitor(self) -> None:
-        """If there is no active monitor, choose the last waiter, which will stay in the queue longest."""
-        if self._monitor is None or self._monitor.is_admitted or not self._monitor.wakeup.is_alive():
-            self._monitor = next((one for one in reversed(self.waiters) if one.wakeup.is_alive()), None)
-            if self._monitor is not None:
-                self._monitor.wakeup.set()
+    def _remove(self, waiter: _Waiter) -> None:
+        """Take the waiter out of its queue, and put that queue behind the others."""
+        if self.waiters.pop(waiter.permit, None):
+            queue = self._queues.pop(waiter.permit.group)
+            del queue[bisect.bisect_left(queue, waiter.order, key=_order_of)]
+            if queue:
+                self._queues[waiter.permit.group] = queue
 
     def _leave(self, waiter: _Waiter) -> None:
         if not waiter.is_admitted:
             with self._lock:
-                index = bisect.bisect_left(self.waiters, waiter.order, key=_order_of)
-                if index < len(self.waiters) and self.waiters[index] is waiter:
-                    del self.waiters[index]
-                if self._monitor is waiter:
-                    self._monitor = None
+                self._remove(waiter)
             self._admit()
 
-    def _has_timed_out(self, waiter: _Waiter) -> bool:
-        return (
-            self._stalled_for > 0 and min(self._stalled_for, self._monitored_for - waiter.since) >= waiter.stall_timeout
-        )
+    def _choose_monitor(self) -> None:
+        """If there is no active monitor, choose the latest waiter, which is likely to stay longest."""
+        monitor = self._monitor
+        if monitor is None or self.waiters.get(monitor.permit) is not monitor or not monitor.permit.is_alive():
+            self._monitor = next((one for one in reversed(self.waiters.values()) if one.permit.is_alive()), None)
+            if self._monitor is not None:
+                self._monitor.wakeup.set()
 
-    async def _check_for_stall(self, waiter: _Waiter, longest: float) -> None:
-        interval, self._has_released = max(min(_CHECK_INTERVAL, longest, self._shortest_timeout / 4), 0.001), False
+    def _has_timed_out(self, waiter: _Waiter) -> bool:
+        return self._time > self._used_at and self._time - max(self._used_at, waiter.since) >= waiter.stall_timeout
+
+    def _is_in_use(self, permit: Permit, since: float) -> bool:
+        """Whether its body was read since that time, or its request is running and does not wait for a queued call."""
+        body = permit.body() if permit.body else None
+        return permit.inner not in self.waiters if body is None else body.read_at > since
+
+    async def _monitor_once(self, waiter: _Waiter, longest: float) -> None:
+        """Sleep for one interval, and then check the gate."""
+        interval, began = min(_CHECK_INTERVAL, longest), time.monotonic()
         if await waiter.wakeup.wait(interval):
             return
-        self._monitored_for += interval
-        if not self._has_released:
-            self._stalled_for += interval
-        if self._stalled_for >= min(_RECLAIM_AFTER, self._shortest_timeout / 2):
-            self._reclaim_slots()
-        if self._stalled_for >= self._shortest_timeout:
-            for expired in filter(self._has_timed_out, self.waiters.copy()):
+        self._time += interval
+        if any(self._is_in_use(permit, began) for permit in self.held.copy()):
+            self._used_at = self._time
+        if self._used_at < self._time or self._time - self._released_at >= _RECLAIM_AFTER:
+            for permit in self.held.copy():
+                permit.reclaim()
+            if self._released_at < self._time:
+                self._lend_unused_connections()
+        if self._used_at < self._time:
+            for expired in filter(self._has_timed_out, self.waiters.copy().values()):
                 expired.wakeup.set()
 
-    def _reclaim_slots(self) -> None:
-        for permit in self.held.copy():
-            permit.reclaim()
+    def _lend_unused_connections(self) -> None:
+        """Admit waiters to the connections that are not busy, although the gate has no slot for them.
+
+        Holders may be asleep in the user's own rate-limiting transport, which should not delay other origins or nested
+        calls. No origin gets more than `size` slots, or its calls would overfill the pool when they all wake.
+        """
         with self._lock:
             if len(self.waiters) == 1:
-                self.waiters[0].permit.leaves_spare = False
+                next(iter(self.waiters)).leaves_spare = False
+            busy = self._count_busy()
+            while self.waiters and self._has_room(first := self._next(), max(busy, self._shares()[first.group])):
+                self._grant(first)
+                busy += 1
         self._admit()

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import queue
 import sys
 import threading
-from typing import Protocol
+from typing import Any, Protocol
 
 import anyio
 
@@ -20,9 +19,6 @@ class Wakeup(Protocol):
     def set(self) -> None:
         """End the current wait, or the next one if none is in progress. Safe in any thread and in a finalizer."""
 
-    def is_alive(self) -> bool:
-        """Whether the waiter can still run. It cannot if its event loop has stopped, or in a forked child."""
-
     async def wait(self, seconds: float) -> bool:
         """Wait for at most `seconds`, and return whether the signal was set."""
 
@@ -30,13 +26,9 @@ class Wakeup(Protocol):
 class _ThreadWakeup:
     def __init__(self) -> None:
         self._signals: queue.SimpleQueue[None] = queue.SimpleQueue()  # unlike threading.Event, this is reentrant
-        self._pid = os.getpid()
 
     def set(self) -> None:
         self._signals.put(None)
-
-    def is_alive(self) -> bool:
-        return self._pid == os.getpid()
 
     async def wait(self, seconds: float) -> bool:
         try:
@@ -48,21 +40,21 @@ class _ThreadWakeup:
 
 class _TaskWakeup:
     def __init__(self) -> None:
-        self._event, self._loop, self._pid = anyio.Event(), asyncio_loop(), os.getpid()
-        # This schedules a callback on the event loop from any thread. anyio's equivalent would block.
-        self._call_soon = (
-            self._loop.call_soon_threadsafe
-            if self._loop is not None
-            else sys.modules["trio"].lowlevel.current_trio_token().run_sync_soon
-        )
+        self._event, self._loop = anyio.Event(), asyncio_loop()
+        self._trio: Any = None if self._loop is not None else sys.modules["trio"].lowlevel.current_trio_token()
 
     def set(self) -> None:
+        # Each of these schedules a callback on the event loop. anyio's equivalent would block.
         with contextlib.suppress(RuntimeError):  # the event loop has been closed
-            self._call_soon(lambda: self._event.set())
+            if self._loop is None:
+                self._trio.run_sync_soon(self._set)
+            elif self._loop is asyncio_loop():
+                self._loop.call_soon(self._set)  # this saves two system calls
+            else:
+                self._loop.call_soon_threadsafe(self._set)
 
-    def is_alive(self) -> bool:
-        # trio never stops while a task is still waiting, so only an asyncio loop needs checking.
-        return self._pid == os.getpid() and (self._loop is None or self._loop.is_running())
+    def _set(self) -> None:
+        self._event.set()
 
     async def wait(self, seconds: float) -> bool:
         with anyio.move_on_after(seconds) if seconds < math.inf else contextlib.nullcontext():

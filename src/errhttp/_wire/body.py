@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import cast
@@ -77,6 +78,7 @@ class ResponseBody(PulledStream):
         self.is_whole = False
         self.expected: int | None = None  # a length to enforce, for when the HTTP framing does not check it
         self.on_release: Callable[[], None] | None = None
+        self.read_at = time.monotonic()  # when the last read ended; infinite while a read is under way
         self._io, self._library, self._stream = io, library, response.stream
         self._headers = response.headers
         self._rest: Chunks | None = None
@@ -89,6 +91,7 @@ class ResponseBody(PulledStream):
 
     async def take(self, timer: AttemptTimer | None, size: float = math.inf, until: float | None = None) -> None:
         """Read into `taken` until the body ends or fails, more than `size` bytes are read, or the time is `until`."""
+        self.read_at = math.inf
         try:
             while self._is_open and self._size <= size and (until is None or clock.now() <= until):
                 self._rest = self._rest or self._io.chunks(self._stream)
@@ -109,6 +112,7 @@ class ResponseBody(PulledStream):
             if self.is_whole or not isinstance(as_library_error(exc, self._library), self._library.TransportError):
                 raise
             self.failure = cast("Exception", as_library_error(exc, self._library))
+        self.read_at = time.monotonic()
 
     async def take_one(self) -> bytes | None:
         """Read one chunk into `taken` and return it. Return `None` if the body has ended or failed."""
