@@ -13,14 +13,23 @@ UUID = "3f2b8c1e-7a4d-4e9b-b6c5-0d1e2f3a4b5c"
 ORDINARY = [
     *("author=bob", "authority=eu", "page_token=abc", f"pageToken={HEX}", f"nextpagetoken={HEX}", "%24skiptoken=9"),
     *("job_key=42", f"job_key={UUID}", "sort_key=name", "project_key=PROJ", "metric_key=page_views", "monkey=1"),
-    *("max_tokens=100", "token_type=a", "appid=440", "session_id=7", "code=DE", f"id={HEX}", f"job={UUID}", "p=2"),
+    *(
+        "max_tokens=100",
+        "token_type=a",
+        "appid=440",
+        "session_id=7",
+        "code=SUMMER24",
+        f"id={HEX}",
+        f"job={UUID}",
+        "p=2",
+    ),
 ]
 CREDENTIALS = [
     *("key=abc", "api_key=abc", "apiKey=abc", "hapikey=abc", "access_token=abc", "token=abc", "client_secret=abc"),
     *("X-Amz-Signature=abc", "private_token=abc", "subscription-key=abc", "sig=abc", "pass=abc", "job_token=abc"),
     *("statuspage_api_key=abc", "nextcloud_token=abc", "user%5Bpassword%5D=abc", "authorization=abc", "auth=abc"),
     *(f"appid={HEX}", f"wskey={HEX}", f"project_key={UUID}", f"code={HEX}%3D%3D", f"session_id={HEX}"),
-    f"k=sk_live_{HEX}",
+    *(f"zz=sk_live_{HEX}", "app_id=3H4296-5YPAGQUJKK"),
 ]
 
 

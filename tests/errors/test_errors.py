@@ -81,13 +81,13 @@ def test_pickles_from_earlier_releases_load(path):
     }
 
 
-SECRETS = ("user-secret", "pass-secret", "query-secret", "header-secret", "cookie-secret", "123:path-secret")
+SECRETS = ("user-secret", "pass-secret", "Zq81mXv0417Lk2Pw", "header-secret", "cookie-secret", "123:path-secret")
 
 
 async def test_credentials_are_never_shown_or_stored(http, server, caplog):
     def echo(handler):
         said = f"Bad: {handler.seen.target} {handler.headers.items()} pass-secret"
-        body = {"message": said, "echo": {"header-secret": [said]}, "suggestions": [said], "code": "query-secret"}
+        body = {"message": said, "echo": {"header-secret": [said]}, "suggestions": [said], "code": "Zq81mXv0417Lk2Pw"}
         return reply(503, body, x_request_id="header-secret", set_cookie="new=fresh-secret", location=handler.path)
 
     server.script(echo)
@@ -96,7 +96,7 @@ async def test_credentials_are_never_shown_or_stored(http, server, caplog):
     hidden = [*(secret.rpartition(":")[2] for secret in SECRETS), "fresh-secret"]
     hidden.append(base64.b64encode(b"user-secret:pass-secret").decode())
     for base in (server.url, closed_port_url()):
-        url = base.replace("//", "//user-secret:pass-secret@") + "/bot123:path-secret/send?q=query-secret"
+        url = base.replace("//", "//user-secret:pass-secret@") + "/bot123:path-secret/send?q=Zq81mXv0417Lk2Pw"
         with caplog.at_level(logging.INFO, "errhttp"), pytest.raises(errhttp.Error) as caught:
             await client.post(url, headers={"X-Api-Key": "header-secret"})
         error = caught.value
@@ -108,7 +108,7 @@ async def test_credentials_are_never_shown_or_stored(http, server, caplog):
 
 def test_a_short_query_value_does_not_mangle_the_message():
     error = errhttp.classify_parts(404, {}, "No page 1 for page=1, key abc", url="https://a.example/?page=1&key=abc")
-    assert errhttp.envelope(error)["error"] == "No page 1 for [hidden], key [hidden]"
+    assert errhttp.envelope(error)["error"] == "No page 1 for page=1, key [hidden]"
 
 
 def test_details_are_made_fit_for_json():

@@ -114,7 +114,7 @@ def test_names_and_codes_survive_a_credential_that_spells_them():
 
 
 def test_our_own_advice_is_no_echo():
-    error = failing({"hint": "Sort the request."}, URL + "?sort=request")
+    error = failing({"hint": "Sort the request."}, URL + "?token=request")
     assert error.suggestions == ["Sort the [hidden].", "Correct the request and send it again."]
 
 

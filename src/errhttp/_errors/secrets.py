@@ -1,7 +1,8 @@
 """Find the secrets in a request, and replace them with `[hidden]` in text and data.
 
-Credentials are recognised by the name of the header, query parameter or body field that holds them. Every other query
-value is treated as a possible secret too. Servers often echo a secret in encoded form, so those forms are matched.
+Credentials are recognised by the name of the header, query parameter or body field that holds them. A query value that
+looks like a key is a possible secret under any name. Servers often echo a secret in encoded form, so those forms are
+matched too.
 """
 
 from __future__ import annotations
@@ -14,9 +15,9 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
-from urllib.parse import unquote, unquote_plus
+from urllib.parse import parse_qsl, unquote, unquote_plus
 
 from .text import CUT, MESSAGE_LIMIT
 
@@ -28,25 +29,33 @@ _WORD = re.compile(r"[A-Za-z0-9]+")
 _NOT_WORD = re.compile(r"%\w{0,2}|\\u\w{0,4}|\\[nrt]|[^A-Za-z0-9]")
 _SPACE = r"(?:[\s+]|(?i:%(?:25)?(?:20|0[9ad]))|\\{1,2}[nrt])+"
 _AT_WORD_START = r"(?:(?<![A-Za-z0-9])|(?<=%[0-9A-Fa-f]{2})|(?<=\\[nrt])|(?<=\\u[0-9A-Fa-f]{4}))"
+_IN_QUERY = r"(?:(?<=[?&])|(?<=%3[Ff]|%26)|(?<=&amp;)|(?<=\\u0026))"
 _ENTITIES = {"&": "amp", "<": "lt", ">": "gt", '"': "quot", "'": "apos"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Secrets:
-    """The strings to hide. `others` holds values that may or may not be credentials, such as query values."""
+    """The strings to hide.
 
-    credentials: frozenset[str] = field(default=frozenset(), repr=False)
-    others: frozenset[str] = field(default=frozenset(), repr=False)
+    Attributes:
+        credentials: The values that are known to be secret.
+        others: The values that may be secret, such as a query value that looks like a key.
+        query: The `name=value` pairs of the query. They are hidden only inside a URL that the server echoes.
+    """
+
+    credentials: frozenset[str] = frozenset()
+    others: frozenset[str] = frozenset()
+    query: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, credentials: Iterable[str], others: Iterable[str] = ()) -> Secrets:
-        return cls(_long_enough(credentials), _long_enough(others))
+    def of(cls, credentials: Iterable[str], others: Iterable[str] = (), query: Iterable[str] = ()) -> Secrets:
+        return cls(_long_enough(credentials), _long_enough(others), _long_enough(query))
 
     def __or__(self, more: Secrets) -> Secrets:
-        return Secrets(self.credentials | more.credentials, self.others | more.others)
+        return Secrets(self.credentials | more.credentials, self.others | more.others, self.query | more.query)
 
     def __bool__(self) -> bool:
-        return bool(self.credentials or self.others)
+        return bool(self.credentials or self.others or self.query)
 
     def only_credentials(self, such_that: Callable[[str], object] = bool) -> Secrets:
         return Secrets(frozenset(filter(such_that, self.credentials)))
@@ -54,16 +63,17 @@ class Secrets:
     @functools.cached_property
     def _longest_first(self) -> list[tuple[str, str]]:
         """Pair each secret with a substring that no encoding changes. Searching for it first avoids most regexes."""
-        secrets = sorted(self.credentials | self.others, key=lambda secret: (-len(secret), secret))
+        secrets = sorted(self.credentials | self.others | self.query, key=lambda secret: (-len(secret), secret))
         return [(secret, max(_WORD.findall(secret), key=len, default="")) for secret in secrets]
 
     def text(self, text: str, *, shortest: int = 0) -> str:
         """Return `text` with each secret of at least `shortest` characters hidden."""
         for secret, word in self._longest_first:
             if len(secret) >= shortest and word in text:
-                text = re.sub(_secret_pattern(secret), HIDDEN, text)
+                where = "" if secret in self.credentials or secret in self.others else _IN_QUERY
+                text = re.sub(where + _secret_pattern(secret), HIDDEN, text)
         if text.endswith(CUT) and len(text) <= MESSAGE_LIMIT * 2:
-            for secret in self.credentials:
+            for secret in self.credentials | self.others:
                 text = _hide_truncated(secret, text)
         return text
 
@@ -94,7 +104,10 @@ class Secrets:
 
 
 def _long_enough(secrets: Iterable[str]) -> frozenset[str]:
-    return frozenset(secret for secret in map(str.strip, secrets) if len(secret) > 2 and secret not in HIDDEN)
+    # A message may keep only some lines of a secret such as a private key, so each long line is a secret too.
+    whole = set(secrets)
+    lines = {line for secret in whole for line in secret.splitlines() if len(line) >= _KEY_LENGTH}
+    return frozenset(secret for secret in map(str.strip, whole | lines) if len(secret) > 2 and secret not in HIDDEN)
 
 
 def _secret_pattern(secret: str) -> str:
@@ -123,7 +136,7 @@ def _hide_truncated(secret: str, text: str) -> str:
     return text
 
 
-# The next four patterns are matched against a name in `snake_case`.
+# The next four patterns are matched against a name that has been converted to `snake_case`.
 _CREDENTIAL_NAME = re.compile(
     r"auth(?!or(?!i[sz]ation))|cookie|credential|jwt|passw|pwd|secret|sess(ion|id)|token|sig(nature)?$|key$|^app_?id$"
     r"|(^|_)(pass(code|phrase)?|pw|otp|bearer|hmac)$"
@@ -132,15 +145,17 @@ _CREDENTIAL_NAME = re.compile(
 _DATA_NAME = re.compile(
     r"(^|_)(next)?(page|pagination|next|prev|previous|continuation|continue|cursor|skip|sync|delta)_?(token|key)$"
     r"|(^|_)(job|task|run|operation|batch|report|object|file|cache|row|sort|partition|public)_?key$"
-    r"|idempotency|tokens$|(type|hint|method|mode|ur[il]|user|user_?name|email)$"
+    r"|idempotency|tokens$|(type|hint|method|mode|ur[il])$"
 )
 # A query parameter with such a name holds data on some APIs and a credential on others, so its value decides.
-_AMBIGUOUS_NAME = re.compile(r"(key|code|^sid|^app_?id|session_?id)$")
+_AMBIGUOUS_NAME = re.compile(r"(key|code|^sid|^app_?id|session_?id|^[as]?k|licen[cs]e|access|creds?)$")
 # These names look ambiguous, but always mean a credential.
 _CERTAIN_NAME = re.compile(
     r"^key$|(api|access|secret|private|app|licen[cs]e|auth|subscription|consumer|client|user|session|master|admin"
     r"|account|service|dev|developer|security)_?key$|(access|secret|auth|authorization|pass)_?code$"
 )
+_USER_NAME = re.compile(r"(?i)(user|user[_-]?name|login|email)$")  # such as `X-Auth-User`
+_STANDARD_USERS = ("default", "admin", "root", "guest", "anonymous")
 # Many providers mark their keys with a prefix, so that a leaked one can be recognised. "eyJ" begins a JWT.
 _MARKED_KEY = re.compile(r"(sk[-_]|[sr]k_live_|gh[opsu]_|github_pat_|glpat-|xox[a-z]-|AIza|eyJ[\w-]+\.eyJ)[\w.-]{16,}")
 # A body can have any field names, so the test is stricter there: the name must end in one of these.
@@ -149,11 +164,13 @@ _BODY_NAME = re.compile(
     r"|(?<![a-z])(auth|pass|otp|pin|cv[cv])|(api|access|secret|private|app|licen[cs]e|auth)[_-]?keys?)$"
 )
 _MAYBE_SECRET = ("key", "code")  # a field whose name ends in one of these is secret if its value looks random
-_RANDOM_LOOKING = re.compile(r"(?=.*\d)[\w+=-]{16,}")
+_KEY_LENGTH = 16  # a shorter value is not taken for a key by its looks alone
 _TIMESTAMP = re.compile(r"\d{4}-?\d\d-?\d\dT[\d:.]{4,18}Z?")
-_CAMEL_CASE = re.compile(r"[A-Za-z][a-z]+(?:[A-Z][a-z]+)+\d{0,4}")
+_ORDINARY = re.compile(r"\d+|[A-Za-z][a-z]+(?:[A-Z][a-z]+)+")  # a number, or words in camel case
+_UUID = re.compile(r"(?i)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 # A change between letters and digits, or a capital letter that does not begin a word. Generated values have many.
 _SWITCH = re.compile(r"[A-Za-z](?=\d)|\d(?=[A-Za-z])|[a-z](?=[A-Z](?![a-z]{2}))")
+_TOKEN = re.compile(r"[\w+=-]{16,}")
 _STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
 _JSON_FIELD = re.compile(rf'"([\w.-]{{1,64}})"\s*:\s*(?:\[\s*)?({_STRING}(?:\s*,\s*{_STRING}(?!\s*:))*)')
 _URL = re.compile(r"(?s)([^:/?#]+://)?(?:([^/?#]*)@)?([^?#]*)(?:\?([^#]*))?")
@@ -182,18 +199,20 @@ def _is_credential_param(name: str, value: str) -> bool:
     if _CERTAIN_NAME.search(name) or _MARKED_KEY.fullmatch(value):
         return True
     if _AMBIGUOUS_NAME.search(name):
-        return not _DATA_NAME.search(name) and _is_opaque(value, 10)
+        # A short mix of letters and digits is enough, except in a code, which may be a postcode or a coupon.
+        return not _DATA_NAME.search(name) and _is_opaque(value, _KEY_LENGTH if name.endswith("code") else 6)
     return is_credential(name)
 
 
-def _is_opaque(value: str, length: int) -> bool:
+def _is_opaque(value: str, length: int = _KEY_LENGTH) -> bool:
     """Whether a value has at least `length` characters and looks generated, unlike words, dates and numbers."""
+    if _UUID.fullmatch(value):
+        return True
     value = _TIMESTAMP.sub("", value[:_LONGEST_SECRET])
     for run in _WORD.findall(value):
-        is_mixed = not run.isalpha() and not run.isdigit()
-        if len(run) >= (length if is_mixed else length + 8) and not _CAMEL_CASE.fullmatch(run):
+        if len(run) >= (length + 8 if run.isalpha() else length) and not _ORDINARY.fullmatch(run):
             return True
-    return len(value) >= length and len(_SWITCH.findall(value)) >= max(4, len(value) / 8)
+    return len(value) >= length and len(_SWITCH.findall(value)) >= max(4, len(value) / 5)
 
 
 def _split(url: object) -> tuple[str, str, str, list[str]]:
@@ -234,19 +253,37 @@ def without_credentials(url: str, secrets: Secrets) -> str:
 
 
 def secrets_in_url(url: object) -> Secrets:
-    _, userinfo, place, pairs = _split(url)
-    credentials = {unquote(part) for part in (userinfo, *userinfo.split(":", 1), *_PATH_CREDENTIAL.findall(place))}
-    others = set()
+    pairs = _split(url)[3]
+    credentials, others = set(_url_credentials(url)), set(credential_params(url))
     for pair in pairs:
         name, _, value = pair.partition("=")
-        if value:
-            others.add(pair)
-        # A short value such as "1" is hidden only as `name=1`. Otherwise every "1" in a message would be replaced.
-        if len(value) >= 6 or is_credential(name):
-            others.add(unquote_plus(value or name))
-        if pair in credential_params(url):
-            credentials.update((value, unquote_plus(value)))
-    return Secrets.of(credentials, others)
+        value = unquote_plus(value or name)
+        if "://" in value:  # a callback URL, or a connection string
+            credentials.update(_url_credentials(value))
+        if len(value) >= 6 and is_credential(name) and not _USER_NAME.search(name):
+            others.add(value)
+        # Under a name that does not suggest a credential, a UUID is nearly always an id.
+        others.update(part for part in (value, *_TOKEN.findall(value)) if _is_opaque(_UUID.sub("", part)))
+    return Secrets.of(credentials, others, [unquote_plus(pair) for pair in pairs if pair.partition("=")[2]])
+
+
+def _url_credentials(url: object) -> Iterator[str]:
+    _, userinfo, place, _ = _split(url)
+    yield from _login_secrets(unquote(userinfo))
+    yield from map(unquote, _PATH_CREDENTIAL.findall(place))
+    for name, _, value in (pair.partition("=") for pair in credential_params(url)):
+        yield from () if _USER_NAME.search(name) else (value, unquote_plus(value))
+
+
+def _login_secrets(login: str) -> Iterator[str]:
+    """Yield the secret parts of `user:password`."""
+    user, _, password = login.partition(":")
+    # Many APIs take their key as the user name, with a password that is empty or a placeholder such as "X".
+    has_password = password.lower() not in ("", "x", "x-oauth-basic", "api_token")
+    if _is_opaque(user) or not (has_password or user in _STANDARD_USERS):
+        yield user
+    if password:
+        yield from (password, login)
 
 
 def secrets_in(request: object) -> Secrets:
@@ -254,7 +291,7 @@ def secrets_in(request: object) -> Secrets:
     headers = getattr(request, "headers", None)
     credentials = set(itertools.islice(_body_secrets(request), _MAX_BODY_SECRETS))
     for name, value in headers.items() if isinstance(headers, Mapping) else ():
-        if isinstance(name, str) and is_credential(name):
+        if (is_credential(str(name)) and not _USER_NAME.search(name)) or _MARKED_KEY.fullmatch(str(value)):
             credentials.update(_header_secrets(name.lower(), str(value)))
     return secrets_in_url(getattr(request, "url", "")) | Secrets.of(credentials)
 
@@ -270,12 +307,12 @@ def _header_secrets(name: str, value: str) -> Iterator[str]:
     yield from (part for key, part in re.findall(r'\b(\w+)="?([^\s",]{6,})', token) if is_credential(key))
     if scheme.lower() == "basic":
         with contextlib.suppress(ValueError):
-            yield from base64.b64decode(token).decode().split(":", 1)
+            yield from _login_secrets(base64.b64decode(token).decode())
 
 
 def _body_secrets(request: object) -> Iterator[str]:
     for name, value in _body_fields(request):
-        if _is_secret_field(name) or (name.lower().endswith(_MAYBE_SECRET) and _RANDOM_LOOKING.fullmatch(value)):
+        if _is_secret_field(name) or (name.lower().endswith(_MAYBE_SECRET) and _is_opaque(value)):
             yield value[:_LONGEST_SECRET]
 
 
@@ -294,7 +331,8 @@ def _body_fields(request: object) -> Iterator[tuple[str, str]]:
     body = _body_of(request)
     is_json = body[:64].lstrip().startswith((b"{", b"["))
     for end in [body] if len(body) <= 2 * _BODY_END else [body[:_BODY_END], body[-_BODY_END:]]:
-        yield from (_json_fields if is_json else _form_fields)(end.decode(errors="replace"))
+        text = end.decode(errors="replace")
+        yield from _json_fields(text) if is_json else (pair for pair in parse_qsl(text) if len(pair[0]) <= 64)
 
 
 def _body_of(request: object) -> bytes:
@@ -312,9 +350,3 @@ def _json_fields(text: str) -> Iterator[tuple[str, str]]:
         if _is_secret_field(name) or name.lower().endswith(_MAYBE_SECRET):
             with contextlib.suppress(ValueError):
                 yield from ((name, value) for value in json.loads(f"[{strings}]"))
-
-
-def _form_fields(text: str) -> Iterator[tuple[str, str]]:
-    for name, _, value in (pair.partition("=") for pair in text.split("&")):
-        if value and len(name) <= 64:
-            yield unquote_plus(name), unquote_plus(value)
