@@ -81,7 +81,7 @@ def _build_error(verdict: Verdict, evidence: Evidence, also: type[BaseException]
     notes.reach, notes.is_generic, notes.nothing_forwarded = "answered", verdict.is_generic, code in NOTHING_FORWARDED
     notes.header_says_retry, notes.body_says_retry = header_says, facts.retryable
     notes.body_says_landed, notes.stands_for = error.may_have_landed, evidence.usual_status
-    notes.window = waits.window_in_prose(evidence.prose.lower()) if isinstance(error, RateLimited) else None
+    notes.window = waits.window_in_prose(evidence.lowered) if isinstance(error, RateLimited) else None
     return error
 
 
@@ -122,13 +122,16 @@ def _details(facts: Facts, code: str | None) -> dict[str, object]:
 def _wait(verdict: Verdict, evidence: Evidence) -> float | None:
     """Return the seconds to wait before a retry, from the most reliable source that gives a value."""
     facts, is_rate = evidence.facts, issubclass(verdict.error, RateLimited)
-    lowered = evidence.prose.lower() if evidence.envelope is None else ""
-    waits_found = [waits.longest(evidence.header_wait, facts.wait)]
-    if is_rate or issubclass(verdict.error, BillingWall):
-        spent, reset = waits.spent_limit(facts.headers)
-        waits_found += [facts.reset, reset if spent or is_rate else None, waits.asked_in_prose(lowered)]
-    elif verdict.retryable or verdict.error.retryable:
-        waits_found.append(waits.asked_in_prose(lowered))
+    is_limit = is_rate or issubclass(verdict.error, BillingWall)
+    can_clear = is_limit or verdict.retryable or verdict.error.retryable
+    lowered = evidence.lowered if can_clear and evidence.envelope is None else ""
+    spent, reset = waits.spent_limit(facts.headers)
+    waits_found = [
+        waits.longest(evidence.header_wait, facts.wait, waits.exact_in_prose(lowered)),
+        facts.reset if is_limit else None,
+        # A reset header may give the time until the limit is full again, and a message may give the whole window.
+        waits.shortest(reset if is_rate or (is_limit and spent) else None, waits.asked_in_prose(lowered)),
+    ]
     if is_rate:
         named = [code.text for code in evidence.codes]
         waits_found += [wait for name, wait in USUAL_WAITS.items() if name in named or name in lowered]

@@ -12,7 +12,7 @@ from email.utils import parsedate_to_datetime
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _NUMBER = r"\d{1,12}(?:\.\d{1,12})?"
 _UNIT = r"ms|milliseconds?|seconds?|secs?|s|minutes?|mins?|m|hours?|h|days?|d"
-_DURATION = rf"(?:{_NUMBER} ?(?:{_UNIT})(?![a-z]) ?){{1,4}}"
+_DURATION = rf"(?:{_NUMBER} ?(?:{_UNIT})(?![a-z])(?:,? and |, | )?){{1,4}}"
 _WHEN = r"again|retry|once more|back|available|reset|clear|return|renew|replenish|refresh|resume|block|ban|lock"
 _CLOCK = r"(?:(\d{1,3})\.)?(\d{1,3}):(\d\d):(\d\d)"
 WAIT_IN_PROSE = re.compile(
@@ -20,6 +20,7 @@ WAIT_IN_PROSE = re.compile(
     rf"(?:({_DURATION})|(?:an?|one) (second|minute|hour)\b|{_CLOCK})"
 )
 _WINDOW = rf"(?:\b(?:per|every|each)[ -]|/ ?)(?:({_NUMBER}) ?)?(seconds?|secs?|s|minutes?|mins?|hours?)(?![\w/])"
+_IETF_RESET = r"(?<![\w-])(?:reset|t|w(?!.*\b(?:reset|t)=))=([\d.]+)"  # beside `t`, `w` is the whole window
 _MIN_EPOCH = 1e9  # A number this large is a Unix time (2001 or later), not a number of seconds to wait.
 _YEAR = 366 * 86400
 
@@ -43,6 +44,10 @@ def seconds(value: object, scale: float = 1) -> float | None:
 
 def longest(*waits: float | None) -> float | None:
     return max((wait for wait in waits if wait is not None), default=None)
+
+
+def shortest(*waits: float | None) -> float | None:
+    return min((wait for wait in waits if wait is not None), default=None)
 
 
 def _duration(text: str) -> float | None:
@@ -129,16 +134,30 @@ def spent_names(headers: Mapping[str, str]) -> list[str]:
 
 
 def _spent_ietf_resets(value: str) -> list[str | None]:
-    """Return the reset of each exhausted policy in `"day";r=0;t=5` or the older `remaining=0, reset=5`."""
-    policies = [value] if "remaining" in value else value.split(",")
-    found = [dict(re.findall(r"\b(r|t|remaining|reset)=([\d.]+)", policy)) for policy in policies]
-    return [one.get("t", one.get("reset")) for one in found if seconds(one.get("r", one.get("remaining"))) == 0]
+    """Return the reset of each exhausted policy in the IETF `RateLimit` header.
+
+    The drafts have spelled it `limit=9, remaining=0, reset=5`, then `"day";r=0;t=5`, then `"day";a=0;w=5`.
+    """
+    unnamed = re.sub(r'"(?:[^"\\]|\\.)*"', '""', value)  # A policy's name may contain commas, or words like these.
+    policies = re.split(r",(?!\s*[\w-]+=)", unnamed)  # In the first form, a comma separates parameters instead.
+    spent = [policy for policy in policies if re.search(r"(?<![\w-])(?:remaining|r|a)=0+(?:\.0+)?(?![\d.])", policy)]
+    return [found[1] if found else None for found in (re.search(_IETF_RESET, one) for one in spent)]
 
 
 def window_in_prose(lowered: str) -> float | None:
     """Return the shortest rate-limit window in a message, such as "5 per 1 minute" or "10 requests/s", in seconds."""
     spans = [_duration(f"{count or 1}{unit}") for count, unit in re.findall(_WINDOW, lowered)]
-    return min(filter(None, spans), default=None)
+    return shortest(*filter(None, spans))
+
+
+def exact_in_prose(lowered: str) -> float | None:
+    """Return the longest wait that a message tells the client to make, if it is given to the second or better.
+
+    The server has computed such a wait for this request. A round one, such as "try again in 15 minutes", is usually
+    fixed text that gives the length of the whole window, and "resets in 40s" is the time until the limit is full.
+    """
+    found = [match for match in WAIT_IN_PROSE.finditer(lowered) if re.match("again|retry|once|wait", match[0])]
+    return longest(*(asked_in_prose(match[0]) for match in found if re.search(r"\d ?(s|ms|milli)|\d:\d", match[0])))
 
 
 def asked_in_prose(lowered: str) -> float | None:
@@ -148,5 +167,5 @@ def asked_in_prose(lowered: str) -> float | None:
         return None
     duration, unit, *clock = found.groups()
     if duration or unit:
-        return _duration((duration or f"1{unit}").strip())
+        return _duration(duration or f"1{unit}")
     return sum(int(count or 0) * _UNITS[unit] for count, unit in zip(clock, "dhms", strict=True))
