@@ -6,6 +6,7 @@ import codecs
 import contextlib
 import functools
 import importlib
+import json
 import re
 import zlib
 from collections.abc import Callable
@@ -20,12 +21,6 @@ _ZSTD_WINDOW = 8 << 20  # The largest window that RFC 9659 allows a server to us
 _CODE_PAGES = ["cp1251", "gb18030", "cp949", "cp932"]
 _MIXED_SCRIPTS = r"[\uac00-\ud7a3][\u4e00-\u9fff]|[\u4e00-\u9fff][\uac00-\ud7a3]"
 _SAMPLE_SIZE = 4096
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Accept only the names of real charsets, because some of Python's other codecs take quadratic time.
 _CHARSET = r"(?i)(?:charset|encoding)=[\"']?((?:iso|windows|cp|gb|big5|shift|euc|koi8)[\w-]{0,12})"
 
@@ -91,9 +86,8 @@ def decompress(data: bytes, content_encoding: str) -> bytes:
 
 def to_text(data: bytes, content_type: str = "") -> str:
     """Decode a body, trying the byte-order mark, UTF-8, the declared charset, a detected one, and Windows-1252."""
-    if b"\0" in data[:4] or data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        unmarked = "utf-16-be" if data[0] == 0 else "utf-16-le"
-        return data.decode(next((name for bom, name in _BOMS if data.startswith(bom)), unmarked), "replace")
+    if (encoding := json.detect_encoding(data)).startswith(("utf-16", "utf-32")):
+        return data.decode(encoding, "replace")
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode()

@@ -9,17 +9,25 @@ from typing import Any
 from urllib.parse import parse_qsl
 from xml.parsers import expat
 
+from .._errors.text import MESSAGE_LIMIT
 from .events import error_or_first_event
 
 _MAX_XML_DEPTH = 32
 _MAX_PROSE = 4000
+_MAX_SCANNED = 65536
 # Patterns that find the error message in an HTML page, in order of preference.
 _HTML_MESSAGES = (
     r"<title>Error</title>\s*</head>\s*<body>\s*<pre>([^<]{1,1000})",  # Express
-    r"<title>\d{3} ([^<]{1,100})</title>[^<]*(?:</head>\s*<body>\s*)?<h1>\1</h1>\s*<p>([^<]{1,1000})",  # Flask, Apache
-    r"<title\b[^<>]{0,200}>([^<]{1,1000})",
-    r"<h1\b[^<>]{0,200}>([^<]{1,1000})",
+    # Flask, Apache and haproxy name the status in the heading, and explain it in the text that follows.
+    r"<title>\d{3} ([^<]{1,100})</title>[^<]*(?:</head>\s*<body>\s*)?<h1>(?:\d{3} )?\1</h1>\s*<p>([^<]{1,1000})",
+    r"<title\b[^<>]{0,200}>(?!\s*<)([^<]{1,1000})",
+    r"<h1>\d{3} [^<]{1,100}</h1>\s*(?:<p>)?\.?(\w[^<]{1,1000})",
+    r"<h1\b[^<>]{0,200}>(?!\s*<)([^<]{1,1000})",
 )
+# A line that reports a failure. Indented lines are excluded, because they are usually the frames of a stack trace.
+_FAILURE_LINE = r"(?i)(?!\s).{0,300}?(fail|error|exception|fatal|refused|denied|unavailable|unhealthy|\bdown\b|\bnot\b)"
+# What may come before JSON: the guard that Google and Gerrit send, or a comment in a saved file.
+_BEFORE_JSON = r"\)\]\}',*|(?://[^\n]*\n|/\*.*?\*/)(?=\s*(?:[{\[]|//))"
 _ERROR_ROOTS = ("error", "errors", "fault")
 _json = json.JSONDecoder(strict=False)
 
@@ -44,26 +52,39 @@ def read_document(text: str, depth: int = 0) -> Any:
         return _read_markup(text)
     if text.startswith(("data:", "event:", "id:", "retry:", ":")) and "data:" in text:
         return read_document(error_or_first_event(text).data, depth + 1)
-    if text.startswith(")]}'"):  # Google and Gerrit put this prefix before JSON.
-        return read_document(text[4:].lstrip(","), depth + 1)
+    if prefix := re.match(_BEFORE_JSON, text[:_MAX_PROSE]):
+        return read_document(text[prefix.end() :], depth + 1)
     if re.fullmatch(r"[\w.\[\]%-]+=\S*\s*", text[:_MAX_PROSE]):
         return dict(parse_qsl(text[:_MAX_PROSE].strip()))
     return _read_prose(text)
 
 
 def _read_json(text: str, depth: int) -> Any:
-    value = load_json(text)
-    if isinstance(value, str):
-        return read_document(value, depth + 1)
-    if text[0] == "{" or (isinstance(value, list) and (len(text) < 3 or not text[1].isalnum())):
-        return value
-    return _read_mcp(text) or (_read_prose(text) if text[1:2].isalnum() else None)
+    """Parse text that starts like JSON. It may be a sentence, such as `"name" is required` or `[-]etcd failed`."""
+    try:
+        value, end = _json.raw_decode(text)
+    except (ValueError, RecursionError):
+        is_broken_json = re.match(r'[\[{]\s*(?:[\[{"]|$)', text)
+        return None if is_broken_json else _read_mcp(text) or _read_prose(text)
+    is_followed_by_text = bool(text[end:].strip("\0 \t\r\n"))
+    if is_followed_by_text and not text[1:].lstrip().startswith(('"', "{")) and not isinstance(value, dict):
+        return _read_prose(text)
+    return read_document(value, depth + 1) if isinstance(value, str) else value
 
 
 def _read_prose(text: str) -> str | None:
     head = text[:_MAX_PROSE].rstrip("\0\r\n")
-    is_binary = "\0" in head or len(re.findall(r"[\x01-\x08\x0e-\x1a\ufffd]", head)) * 20 > len(head)
-    return None if is_binary else head
+    if "\0" in head or len(re.findall(r"[\x01-\x08\x0e-\x1a\ufffd]", head)) * 20 > len(head):
+        return None  # The body is binary.
+    # A message has a limited length, and a health report or a traceback may not say what failed until near its end.
+    # So leave out the checks that passed and, if that is not enough, the later lines that report no failure.
+    lines = [line for line in text[:_MAX_SCANNED].splitlines() if not re.search(r"(?i)(?<!not)\sok\s*$", line)]
+    head = "\n".join(lines)[:_MAX_PROSE].rstrip("\0\n") or head
+    failures = [line for line in lines[1:] if re.match(_FAILURE_LINE, line)]
+    if any(line[:100] not in head[:MESSAGE_LIMIT] for line in failures):
+        opening = head[: MESSAGE_LIMIT // 3].split("\n")[:-1] or lines[:1]
+        return "\n".join(dict.fromkeys([*opening, *failures]))[:_MAX_PROSE]
+    return head
 
 
 def _read_mcp(text: str) -> dict[str, Any] | None:
@@ -83,7 +104,7 @@ def _read_mcp(text: str) -> dict[str, Any] | None:
 
 
 def _read_markup(text: str) -> Any:
-    head = text[:65536]
+    head = text[:_MAX_SCANNED]
     if not re.search(r"(?i)<(?:!doctype html|html|head>|body|h1)", head[:1000]):
         tree = _read_xml(text)
         if tree is not None:

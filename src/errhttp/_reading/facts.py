@@ -284,12 +284,15 @@ def _strings(value: object) -> list[str]:
     return [item for item in (value[:_MAX_ITEMS] if isinstance(value, list) else [value]) if isinstance(item, str)]
 
 
+def _only_child(node: Node) -> Node:
+    """Return the object under the only key, or an empty one if `node` has any other shape."""
+    inner = next(iter(node.values()), None)
+    return inner if len(node) == 1 and isinstance(inner, dict) else {}
+
+
 def _is_wrapper(node: Node) -> bool:
     """Whether the only key holds an error, as in OpenStack's `{"itemNotFound": {"code": 404, "message": "..."}}`."""
-    inner = next(iter(node.values()), None)
-    if len(node) != 1 or not isinstance(inner, dict):
-        return False
-    return any(role_of(key)[0] is Role.MESSAGE and isinstance(value, str) for key, value in inner.items())
+    return any(role_of(key)[0] is Role.MESSAGE and isinstance(value, str) for key, value in _only_child(node).items())
 
 
 def _names_field(node: Node) -> bool:
@@ -298,8 +301,7 @@ def _names_field(node: Node) -> bool:
 
 def _holds_error(node: Node) -> bool:
     """Whether the only key holds an object that has a key such as `error` or `errors`."""
-    inner = next(iter(node.values()), None)
-    return len(node) == 1 and isinstance(inner, dict) and any(role_of(key)[0] in _ERROR_ROLES for key in inner)
+    return any(role_of(key)[0] in _ERROR_ROLES for key in _only_child(node))
 
 
 def _is_field_map(node: Node) -> bool:
@@ -318,22 +320,10 @@ def _is_field_map(node: Node) -> bool:
 _MAX_FIELDS = 200
 
 _MAX_FIELD_DEPTH = 12
+# The keys that can name a field, in order of preference.
 _FIELD_NAME_KEYS = (
-    "field",
-    "fieldname",
-    "pointer",
-    "instancepath",
-    "datapath",
-    "property",
-    "propertypath",
-    "propertyname",
-    "param",
-    "parameter",
-    "attribute",
-    "attr",
-    "target",
-    "path",
-    "location",
+    *("loc", "field", "fieldname", "pointer", "instancepath", "datapath", "property", "propertypath", "propertyname"),
+    *("param", "parameter", "attribute", "attr", "target", "path", "location"),
 )
 _FIELD_MESSAGE_KEYS = ("msg", "message", "defaultmessage", "detail", "description", "errormessage", "reason", "title")
 _FIELD_TYPE_KEYS = ("type", "code", "errorcode", "keyword", "reason")
@@ -342,10 +332,7 @@ _WHOLE_OBJECT_KEYS = ("nonfielderrors", "all", "errors", "fielderrors", "formerr
 
 
 def _first_string(item: dict[str, Any], keys: tuple[str, ...]) -> str | None:
-    for key in filter(item.__contains__, keys):
-        if isinstance(value := item[key], str) and value:
-            return value
-    return None
+    return next((value for value in map(item.get, keys) if isinstance(value, str) and value), None)
 
 
 def _split_path(name: str) -> tuple[str | int, ...]:
@@ -375,7 +362,7 @@ def _locations(item: dict[str, Any], named: bool) -> list[tuple[str | int, ...]]
             return [tuple(one_line(part, 100) if isinstance(part, str) else part for part in loc[:32])]
     if isinstance(names := item.get("fields"), list):
         return [_split_path(name) for name in names[:_MAX_FIELDS] if isinstance(name, str)]
-    name = _first_string(item, ("loc", *_FIELD_NAME_KEYS, "name", "key") if named else ("loc", *_FIELD_NAME_KEYS))
+    name = _first_string(item, (*_FIELD_NAME_KEYS, "name", "key") if named else _FIELD_NAME_KEYS)
     return [_split_path(name)] if name and item.get("locationtype") != "header" else []
 
 

@@ -10,34 +10,17 @@ from collections.abc import Iterable
 
 from .names import fold
 
-
-class Role(enum.Enum):
-    """The kind of value that a key holds. `Facts` has a `_visit_<name>` method for each role except `PARAM`."""
-
-    CODE = enum.auto()
-    TYPE = enum.auto()  # A code, which may be part of a URL or follow a namespace.
-    CODE_OR_MESSAGE = enum.auto()
-    NAME = enum.auto()  # A code if it is spelled like one, and otherwise the ID of some resource.
-    SUMMARY = enum.auto()
-    MESSAGE = enum.auto()
-    DETAIL = enum.auto()  # A message, or a complete error object.
-    ERROR = enum.auto()
-    ERRORS = enum.auto()
-    NAMED_FIELDS = enum.auto()
-    DETAILS = enum.auto()
-    CAUSE = enum.auto()
-    CONTEXT = enum.auto()  # Extra data, in which `code` or `status` may describe something other than the error.
-    RELAYED = enum.auto()
-    PARAM = enum.auto()
-    REQUEST_ID = enum.auto()
-    RETRYABLE = enum.auto()
-    KIND = enum.auto()
-    SUGGESTIONS = enum.auto()
-    WAIT = enum.auto()
-    WAIT_MS = enum.auto()
-    RESET = enum.auto()
-    HEADERS = enum.auto()
-    WINDOW = enum.auto()
+# The kind of value that a key holds. `Facts` has a `_visit_<name>` method for each role except `PARAM`.
+#
+# TYPE is a code that may be part of a URL or follow a namespace.
+# NAME is a code if it is spelled like one, and otherwise the ID of some resource.
+# DETAIL is a message, or a complete error object.
+# CONTEXT is extra data, in which `code` or `status` may describe something other than the error.
+Role = enum.Enum(
+    "Role",
+    "CODE TYPE CODE_OR_MESSAGE NAME SUMMARY MESSAGE DETAIL ERROR ERRORS NAMED_FIELDS DETAILS CAUSE CONTEXT RELAYED "
+    "PARAM REQUEST_ID RETRYABLE KIND SUGGESTIONS WAIT WAIT_MS RESET HEADERS WINDOW",
+)
 
 
 def _joined(*parts: Iterable[str]) -> list[str]:
