@@ -48,7 +48,9 @@ async def test_a_download(serving):
         await client.get(URL, headers={"Range": "bytes=10-"})
 
 
-@pytest.mark.parametrize("arguments", [{"at": 4}, {"at": -1}, {"style": "aws"}, {"error": "nope"}, {"events": "a"}])
+@pytest.mark.parametrize(
+    "arguments", [{"at": 4}, {"at": -1}, {"style": "slack"}, {"style": "aws"}, {"error": "nope"}, {"events": "a"}]
+)
 def test_bad_arguments_are_named(arguments):
     with pytest.raises(errhttp.UsageError, match=next(iter(arguments))):
         testing.event_stream(**{"events": EVENTS, **arguments})

@@ -62,9 +62,10 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise bad_value(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
-def _fail_first(times: float, failure: Then, then: Then) -> Effect:
+def _fail_first(times: int | None, failure: Then, then: Then) -> Effect:
+    """Respond with `failure` to the first `times` requests, or to all of them if `times` is `None`."""
     calls = itertools.count()
-    return lambda request, **_: respond(failure if next(calls) < times else then, request)
+    return lambda request, **_: respond(failure if times is None or next(calls) < times else then, request)
 
 
 def fail_times(times: int, code: str | type[Error] = "server_error", *, then: Then = None, **arguments: Any) -> Effect:
@@ -124,7 +125,7 @@ def network_fault(
         libraries = dict.fromkeys([httpx, sys.modules.get("httpx2") or httpx])
         raise _fault_class(*(getattr(library, _FAULTS[kind]) for library in libraries))(f"mock fault: {kind}")
 
-    return _fail_first(math.inf if times is None else times, fail, then)
+    return _fail_first(times, fail, then)
 
 
 def rate_limiter(limit: int, per: float = 1.0, *, then: Then = None, style: str = "cli") -> Effect:
@@ -145,6 +146,7 @@ def rate_limiter(limit: int, per: float = 1.0, *, then: Then = None, style: str 
     check_count("limit", limit, 1)
     if not 0 < per < math.inf:
         raise bad_value(f"per must be more than 0 seconds, not {per!r}")
+    error_response("rate_limited", style=style)  # Reject a bad style now, and not at the first refusal.
     allowed: deque[float] = deque(maxlen=limit)
     lock = threading.Lock()
 
@@ -282,13 +284,9 @@ def event_stream(
         body = {"error": code, "code": code} if style == "ndjson" else error_response(error, style=style).json()
         broken.append(_encode_event(body, style))
     headers = {"content-type": "application/x-ndjson" if style == "ndjson" else "text/event-stream"}
-    calls = itertools.count()
-
-    def effect(request: httpx.Request, **_: object) -> httpx.Response:
-        fails = times is None or next(calls) < times
-        return _streamed(request, 200, headers, broken if fails else whole, is_cut=cut and fails)
-
-    return effect
+    stream = functools.partial(_streamed, status=200, headers=headers)
+    failure = functools.partial(stream, chunks=broken, is_cut=cut)
+    return _fail_first(times, failure, functools.partial(stream, chunks=whole, is_cut=False))
 
 
 class Download:

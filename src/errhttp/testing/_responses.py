@@ -10,10 +10,10 @@ import httpx
 
 from .._classifying.classify import from_response
 from .._classifying.envelopes import VAGUE
-from .._classifying.rules import NO_RULES
+from .._classifying.rules import Rules
 from .._contracts.write import WRITERS, Contract, envelope, render, status_for
 from .._errors.base import Error, build
-from .._errors.codes import bad_value, resolve
+from .._errors.codes import BUILT_IN, bad_value, resolve
 from .._retrying.arguments import check_seconds
 
 
@@ -26,59 +26,48 @@ class _Sample(NamedTuple):
     message: str | None = None  # for a provider whose errors are told apart only by their message
 
 
-# A provider's response: the body, the object in the body that takes extra fields, and the headers.
-_Parts = tuple[dict[str, Any], dict[str, Any], dict[str, str]]
+def _provider_parts(
+    style: str, sample: _Sample, wait: float | None, fields: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return the body and headers of a provider's response. `fields` are added to the error object in the body."""
+    status, name, detail, message = sample
+    error: dict[str, Any]
+    match style:
+        case "openai":
+            error = {"message": message, "type": name, "param": None, "code": detail, **fields}
+            return {"error": error}, {"x-request-id": "req_mock"}
+        case "anthropic":
+            error = {"type": name, "message": message, **fields}
+            return {"type": "error", "error": error, "request_id": "req_mock"}, {"request-id": "req_mock"}
+        case "google":
+            details = [{"@type": _RPC + "ErrorInfo", "reason": detail, "domain": "googleapis.com"}] if detail else []
+            details += [{"@type": _RPC + "RetryInfo", "retryDelay": f"{wait:g}s"}] if wait is not None else []
+            error = {"code": status, "message": message, "status": name, **({"details": details} if details else {})}
+            return {"error": {**error, **fields}}, {}
+        case "aws":
+            headers = {"content-type": "application/x-amz-json-1.1", "x-amzn-requestid": "mock"}
+            error = {"__type": f"com.amazon.coral.service#{name}", "message": message, **fields}
+            return error, {**headers, "x-amzn-errortype": name}
+        case "stripe":
+            error = {"type": name, "message": message, **({"code": detail} if detail else {}), **fields}
+            return {"error": error}, {"request-id": "req_mock"}
+        case "graphql":
+            error = {"message": fields.pop("message", message), "locations": [{"line": 1, "column": 3}]}
+            error["path"] = fields.pop("path", ["mock"])
+            return {"errors": [{**error, "extensions": {"code": name, **fields}}], "data": None}, {}
+        case "slack":
+            return {"ok": False, "error": name, **fields}, {"x-slack-req-id": "mock"}
+        case _:  # github
+            headers = {"x-github-request-id": "MOCK:0001"}
+            if name == "primary limit":
+                headers["x-ratelimit-remaining"] = "0"
+                headers["x-ratelimit-reset"] = str(math.ceil(time.time() + (60 if wait is None else wait)))
+            error = {"message": message, "documentation_url": "https://docs.github.com/rest", "status": str(status)}
+            return {**error, **fields}, headers
 
 
-def _openai(sample: _Sample, message: str, wait: float | None) -> _Parts:
-    error = {"message": message, "type": sample.name, "param": None, "code": sample.detail}
-    return {"error": error}, error, {"x-request-id": "req_mock"}
-
-
-def _anthropic(sample: _Sample, message: str, wait: float | None) -> _Parts:
-    error = {"type": sample.name, "message": message}
-    return {"type": "error", "error": error, "request_id": "req_mock"}, error, {"request-id": "req_mock"}
-
-
-def _google(sample: _Sample, message: str, wait: float | None) -> _Parts:
-    rpc = "type.googleapis.com/google.rpc."
-    details = (
-        [{"@type": rpc + "ErrorInfo", "reason": sample.detail, "domain": "googleapis.com"}] if sample.detail else []
-    )
-    details += [{"@type": rpc + "RetryInfo", "retryDelay": f"{wait:g}s"}] if wait is not None else []
-    error = {"code": sample.status, "message": message, "status": sample.name}
-    error.update({"details": details} if details else {})
-    return {"error": error}, error, {}
-
-
-def _aws(sample: _Sample, message: str, wait: float | None) -> _Parts:
-    body = {"__type": f"com.amazon.coral.service#{sample.name}", "message": message}
-    headers = {"content-type": "application/x-amz-json-1.1", "x-amzn-requestid": "mock"}
-    return body, body, {**headers, "x-amzn-errortype": sample.name}
-
-
-def _stripe(sample: _Sample, message: str, wait: float | None) -> _Parts:
-    error = {"type": sample.name, "message": message, **({"code": sample.detail} if sample.detail else {})}
-    return {"error": error}, error, {"request-id": "req_mock"}
-
-
-def _github(sample: _Sample, message: str, wait: float | None) -> _Parts:
-    body = {"message": message, "documentation_url": "https://docs.github.com/rest", "status": str(sample.status)}
-    headers = {"x-github-request-id": "MOCK:0001"}
-    if sample.name == "primary limit":
-        headers["x-ratelimit-remaining"] = "0"
-        headers["x-ratelimit-reset"] = str(math.ceil(time.time() + (60 if wait is None else wait)))
-    return body, body, headers
-
-
-_FORMATS = {
-    "openai": _openai,
-    "anthropic": _anthropic,
-    "google": _google,
-    "aws": _aws,
-    "stripe": _stripe,
-    "github": _github,
-}
+_RPC = "type.googleapis.com/google.rpc."
+_NOT_FROM_A_SERVER = ("usage_error", "client_error", "unknown_error")
 _INVALID = "invalid_request_error"
 
 _SAMPLES = {
@@ -153,6 +142,26 @@ _SAMPLES = {
         "server_error": _Sample(500, "", message="Server Error"),
         "conflict": _Sample(409, "", message="Conflict"),
     },
+    "graphql": {
+        # GraphQL has no standard codes. Apollo's are the usual ones, and a server makes up others in the same form.
+        **{code: _Sample(200, code.upper()) for code in BUILT_IN if code not in _NOT_FROM_A_SERVER},
+        "auth_failed": _Sample(200, "UNAUTHENTICATED"),
+        "validation_error": _Sample(200, "BAD_USER_INPUT"),
+        "server_error": _Sample(200, "INTERNAL_SERVER_ERROR"),
+    },
+    "slack": {
+        "auth_failed": _Sample(200, "invalid_auth"),
+        "forbidden": _Sample(200, "missing_scope"),
+        "entitlement_error": _Sample(200, "paid_only"),
+        "usage_limit_reached": _Sample(200, "message_limit_exceeded"),
+        "not_found": _Sample(200, "channel_not_found"),
+        "validation_error": _Sample(200, "invalid_arguments"),
+        "timeout": _Sample(200, "request_timeout"),
+        "rate_limited": _Sample(200, "ratelimited"),
+        "server_error": _Sample(200, "internal_error"),
+        "request_failed": _Sample(200, "is_archived"),
+        "conflict": _Sample(200, "name_taken"),
+    },
 }
 
 
@@ -177,10 +186,13 @@ def error_response(
     Args:
         code: The error's code or class.
         style: The format: a contract (`"cli"`, `"mcp"`, `"tool"`, `"agent"`, `"proxy"`, `"problem"`) or a provider
-            (`"openai"`, `"anthropic"`, `"google"`, `"aws"`, `"stripe"`, `"github"`).
-        status: The HTTP status, from 400 to 599. The default is the one that the style uses for this code.
+            (`"openai"`, `"anthropic"`, `"google"`, `"aws"`, `"stripe"`, `"github"`). The styles `"graphql"` and
+            `"slack"` put the error inside a 200, so only a client with `Rules(inspect_success=True)` raises it.
+        status: The HTTP status, from 400 to 599, or 200 for those two styles. The default is the one that the style
+            uses for this code.
         retry_after: The seconds to put in the `Retry-After` header, and in the body if the style has a field for it.
-        **fields: `message` sets the message. Other fields are added to the error in the body.
+        **fields: `message` sets the message. Other fields are added to the error in the body. For `"graphql"`,
+            `path` sets the error's path, and the others go into its `extensions`.
 
     Returns:
         An `httpx.Response`, for a respx route or as the `then` of a side effect.
@@ -195,7 +207,8 @@ def error_response(
         (429, 'insufficient_quota')
     """
     cls = resolve(code, "error_response")
-    if status is not None and not (isinstance(status, int) and 400 <= status < 600):
+    usual = (None, 200) if style in ("graphql", "slack") else (None,)
+    if status not in usual and not (isinstance(status, int) and 400 <= status < 600):
         raise bad_value(f"status must be from 400 to 599, not {status!r}")
     if retry_after is not None:
         check_seconds("retry_after", retry_after, finite=True)
@@ -207,7 +220,7 @@ def error_response(
         raise bad_value(f"unknown style {style!r}; the styles are {', '.join([*_CONTRACTS, *_SAMPLES])}")
     if retry_after is not None:
         response.headers["retry-after"] = f"{retry_after:.6f}".rstrip("0").rstrip(".")
-    read = from_response(response, response.content, NO_RULES)
+    read = from_response(response, response.content, Rules(inspect_success=True))
     if read is None or read.code != cls.code:
         raise bad_value(
             f"with status {response.status_code} and these fields, {style}'s {cls.code} would be read as"
@@ -223,9 +236,8 @@ def _as_provider(
     if cls.code not in samples:
         raise bad_value(f"{style} has no error that means {cls.code}; it has {', '.join(samples)}")
     sample = samples[cls.code]
-    sample = sample._replace(status=status or sample.status)
-    body, inner, headers = _FORMATS[style](sample, sample.message or cls.code.replace("_", " "), wait)
-    inner.update(fields)
+    sample = sample._replace(status=status or sample.status, message=sample.message or cls.code.replace("_", " "))
+    body, headers = _provider_parts(style, sample, wait, fields)
     return httpx.Response(sample.status, json=body, headers=headers)
 
 
