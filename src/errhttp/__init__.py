@@ -33,6 +33,7 @@ from ._errors.codes import (
     WaitTimeout,
 )
 from ._errors.records import Attempt, Code, Field, StopReason
+from ._jobs.declared import job_state
 from ._retrying.decorator import retry, retry_if_retryable, wait_retry_after
 from ._retrying.events import Event, otel_listener
 from ._retrying.policy import Policy, PolicyFields
@@ -80,6 +81,7 @@ __all__ = [
     "envelope",
     "exit_code",
     "from_exception",
+    "job_state",
     "mount",
     "options",
     "otel_listener",

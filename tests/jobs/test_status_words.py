@@ -464,6 +464,7 @@ def test_a_failure_says_why(client, server, body, message):
     assert caught.value.message == message
 
 
+@pytest.mark.filterwarnings("ignore:wait.. polled nothing")
 def test_no_body_breaks_the_reader(clock):
     keys = """
         status state phase name done error errors result data job progress total completed conditions type links urls

@@ -201,10 +201,10 @@ def test_a_timeout_resumes_in_another_process(server, clock):
     server.script(DONE)
     script = (
         "import errhttp, pickle, sys; error = pickle.load(sys.stdin.buffer);"
-        "print(errhttp.Client(headers={'X-Api-Key': 'second'}).wait(error).json()['result'])"
+        "print(errhttp.Client(headers={'X-Api-Key': 'second'}, params={'key': 'new'}).wait(error).json()['result'])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], input=stored).strip() == b"42"
-    assert (server.requests[-1].target, server.header("x-api-key")[-1]) == ("/job?id=abcdefgh", "second")
+    assert (server.requests[-1].target, server.header("x-api-key")[-1]) == ("/job?id=abcdefgh&key=new", "second")
 
 
 async def test_a_servers_wait_timeout_can_be_the_target(http, server):

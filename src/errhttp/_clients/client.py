@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
 import httpx
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from .arguments import Arguments
+
+    Poll = str | httpx.URL | httpx2.URL | httpx.Request | httpx2.Request
 
 R = TypeVar("R")
 
@@ -86,15 +88,42 @@ class SyncBase(_Base, SyncHooked, Generic[R]):
         interval: float | None = None,
         until: Callable[[R], object] | None = None,
         on_progress: Callable[[Any], object] | None = None,
+        poll: Poll | Callable[[R], Poll] | None = None,
+        state: Callable[[R], str] | None = None,
     ) -> R:
-        """Poll a job until it ends, and return its final response.
+        """Poll a job until it ends, and return its final response. The submission is never sent again.
 
-        `target` is the job's URL, the response to its submission, or an earlier `WaitTimeout`.
-        `timeout` defaults to the policy's `poll_timeout`, and `interval` to one that grows.
-        `until(response)` says when the job is done, and `on_progress` is given each progress value.
+        Without `poll` and `state`, errhttp looks in the responses for the job's URL and state. If it finds neither in
+        the response to a write, it returns that response, with a `UserWarning` unless the response shows a result.
+
+        Args:
+            target: The response to the job's submission, the job's URL, or an earlier `WaitTimeout` to resume. To
+                resume a wait that had `poll` or `state`, pass them again.
+            timeout: The seconds to wait in all. The default is the policy's `poll_timeout`.
+            interval: A fixed number of seconds between polls. By default it grows from 0.5 to 10. A longer wait that
+                the server asks for is always kept.
+            until: A function that is given each poll's response, and returns whether the job has ended. errhttp still
+                looks for signs that the job failed.
+            on_progress: A function that is given each progress value that the job reports.
+            poll: What to send: a URL, a `Request`, or a function from the last response (at first the submission's)
+                to either. A relative URL is relative to `base_url`. A poll is retried as a read whatever its method,
+                and carries the submission's credentials only to the submission's origin.
+            state: A function that is given each poll's response, and returns `"running"`, `"succeeded"` or `"failed"`,
+                or raises an `Error`. See `job_state`. errhttp then guesses nothing about the job's state. The function
+                also gets 4xx responses, except for 401, 403 and those that the policy retries.
+
+        Returns:
+            The response that shows that the job succeeded, or the job's result if that has a URL of its own.
+
+        Raises:
+            JobFailed: The job failed. Without `state`, a job's error that has a code of its own is raised as that.
+            WaitTimeout: The time ran out, or the client was closed. Pass this error as `target` to resume.
+            UsageError: An argument is invalid, both `state` and `until` were passed, or the job's URL or state cannot
+                be found.
+            Error: A poll failed, after its own retries.
         """
-        call = self._errhttp_call(streams=False)
-        return cast("R", run(wait(call, self._errhttp_fetch, target, timeout, interval, until, on_progress)))
+        call, fetch = self._errhttp_call(streams=False), self._errhttp_fetch
+        return cast("R", run(wait(call, fetch, target, timeout, interval, until, on_progress, poll, state)))
 
 
 class AsyncBase(_Base, AsyncHooked, Generic[R]):
@@ -108,10 +137,12 @@ class AsyncBase(_Base, AsyncHooked, Generic[R]):
         interval: float | None = None,
         until: Callable[[R], object] | None = None,
         on_progress: Callable[[Any], object] | None = None,
+        poll: Poll | Callable[[R], Poll | Awaitable[Poll]] | None = None,
+        state: Callable[[R], str | Awaitable[str]] | None = None,
     ) -> R:
-        """As `Client.wait`. `until` and `on_progress` may be async."""
-        call = self._errhttp_call(streams=False)
-        return cast("R", await wait(call, self._errhttp_fetch, target, timeout, interval, until, on_progress))
+        """The async form of `Client.wait`, with the same arguments. The functions that you pass may be async."""
+        call, fetch = self._errhttp_call(streams=False), self._errhttp_fetch
+        return cast("R", await wait(call, fetch, target, timeout, interval, until, on_progress, poll, state))
 
 
 class Client(SyncBase[httpx.Response], httpx.Client):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import warnings
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -10,18 +12,22 @@ import httpx
 from .._classifying.attached import ERROR
 from .._classifying.classify import from_response
 from .._classifying.libraries import find_library, library_of
-from .._classifying.writes import ACCEPTED, READS, flag
+from .._classifying.writes import ACCEPTED, flag, is_read
 from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout, bad_type, bad_value
-from .._jobs.failures import of_dead_job
-from .._jobs.poller import Poller, Schedule, polling_ends_at
-from .._jobs.requests import PollRequests
+from .._jobs.declared import declared_poll_error
+from .._jobs.failures import of_dead_job, poll_error
+from .._jobs.poller import Poller, polling_ends_at
+from .._jobs.requests import PollRequests, build_url
 from .._jobs.tracker import Tracker
 from .._retrying.arguments import check_function, check_seconds, limit
 from .._retrying.call import AnyClient, Call, Fetch
+from .._retrying.schedule import Schedule
 from .._wire import clock
 from .._wire.body import peek, read_bounded
+from .._wire.io import BlockingIO
 from .._wire.library import origin_of
+from .._wire.replay import can_replay
 from .settings import check_library
 
 AUTH = "errhttp_auth"  # the extension that keeps a call's own `auth=`
@@ -31,14 +37,13 @@ async def repoll(call: Call, request: httpx.Request, error: WaitTimeout, fetch: 
     """Poll the job that a server's `wait_timeout` refers to."""
     if (dead := of_dead_job(error)) is not None:
         raise dead
-    if not error.retryable and error.request.method in READS:
+    if is_read(error.request) and not (error.retryable and can_replay(error.request)):
         raise error
     await read_bounded(call.io, error.response)
-    policy = call.configure(request).policy
-    requests = PollRequests(request, origin_of(request.url), policy, call.client)
-    poller = Poller(
-        call, policy, fetch, requests, Schedule(polling_ends_at(call, clock.now()), max_wait=policy.max_wait)
-    )
+    settings = call.configure(request)
+    requests = PollRequests(request, origin_of(request.url), settings.policy, call.client)
+    schedule = Schedule(polling_ends_at(call, clock.now()), max_wait=settings.policy.max_wait)
+    poller = Poller(call, settings.policy, fetch, requests, schedule, functools.partial(poll_error, settings.rules))
     try:
         return await Tracker(poller, is_automatic=True).from_timeout(error)
     except Error as final:
@@ -57,28 +62,39 @@ async def wait(
     interval: float | None,
     until: Callable[[Any], object] | None,
     on_progress: Callable[[Any], object] | None,
+    poll: object,
+    state: Callable[[Any], object] | None,
 ) -> httpx.Response:
-    _check(timeout, interval, until, on_progress)
+    """Implement `Client.wait` and `AsyncClient.wait`, which call this directly: a warning counts on that depth."""
+    _check(timeout, interval, until=until, on_progress=on_progress, state=state)
     client, library = cast("AnyClient", call.client), call.settings.library
     check_library(library, "Client", "the target", target)
     response = target if isinstance(target, library.Response) else getattr(target, "response", None)
     if isinstance(target, library.Response) and target.status_code >= 400:
-        target = await _wait_timeout_in(call, target)
+        target = await _target_in(call, target, is_judged=state is not None and poll is None)
     template, origin = _template(client, target)
-    policy = call.configure(template).policy
-    auth = getattr(response, "extensions", {}).get(AUTH, library.USE_CLIENT_DEFAULT)
+    settings = call.configure(template)
+    policy, auth = settings.policy, getattr(response, "extensions", {}).get(AUTH, library.USE_CLIENT_DEFAULT)
     requests = PollRequests(template, origin, policy, client)
     schedule = Schedule(clock.now() + limit(policy.poll_timeout if timeout is None else timeout), interval)
-    tracker = Tracker(Poller(call, policy, fetcher(auth), requests, schedule, on_progress), until)
+    reclassify = (
+        functools.partial(declared_poll_error, policy) if state else functools.partial(poll_error, settings.rules)
+    )
+    tracker = Tracker(
+        Poller(call, policy, fetcher(auth), requests, schedule, reclassify, on_progress), until, poll, state
+    )
     try:
         if isinstance(target, WaitTimeout):
             return await tracker.from_timeout(target)
         if isinstance(target, library.Response):
-            return await tracker.from_response(target)
+            final = await tracker.from_response(target)
+            if tracker.warning is not None:
+                warnings.warn(tracker.warning, stacklevel=4 if isinstance(call.io, BlockingIO) else 3)
+            return final
         # An invalid URL is sent as it is, so that httpx reports what is wrong with it.
         return await tracker.from_request(requests.get(template.url) or requests.again(template))
     except Error as error:
-        is_write = template.method not in READS or (isinstance(target, WaitTimeout) and target.may_have_landed)
+        is_write = not is_read(template) or (isinstance(target, WaitTimeout) and target.may_have_landed)
         if is_write and error.stop_reason != "job_failed":
             flag(error, ACCEPTED)
         if auth is not library.USE_CLIENT_DEFAULT and error.response is not None:
@@ -87,26 +103,30 @@ async def wait(
         raise
 
 
-async def _wait_timeout_in(call: Call, response: httpx.Response) -> WaitTimeout:
-    """Return the `WaitTimeout` that an error response contains. Raise any other error."""
+async def _target_in(call: Call, response: httpx.Response, *, is_judged: bool) -> WaitTimeout | httpx.Response:
+    """Return an error response's `WaitTimeout`, or the response if it is a poll for `state`. Raise any other error."""
     error = response.extensions.get(ERROR) or from_response(
         response, await peek(call.io, response), call.settings.rules
     )
     assert error is not None
+    if is_judged and is_read(response.request) and declared_poll_error(call.settings.policy, error) is None:
+        return response
     if not isinstance(error, WaitTimeout):
         raise error
     return error
 
 
-def _check(timeout: float | None, interval: float | None, until: object, on_progress: object) -> None:
+def _check(timeout: float | None, interval: float | None, **functions: object) -> None:
     if timeout is not None:
         check_seconds("timeout", timeout)
     if interval is not None:
         check_seconds("interval", interval, finite=True)
         if not interval:
             raise bad_value("interval must be more than 0, or polling would spin")
-    check_function("until", until)
-    check_function("on_progress", on_progress)
+    for name, function in functions.items():
+        check_function(name, function)
+    if functions["state"] is not None and functions["until"] is not None:
+        raise bad_value("pass state or until, not both")
 
 
 def _template(client: AnyClient, target: object) -> tuple[httpx.Request, str]:
@@ -130,6 +150,5 @@ def _template(client: AnyClient, target: object) -> tuple[httpx.Request, str]:
     if not isinstance(target, (str, library.URL)):
         raise bad_type(f"wait() takes a URL, a response or a WaitTimeout, not {type(target).__name__}")
     request = client.build_request("GET", target)
-    # httpx drops a URL's own query when the client has parameters.
-    request.url = request.url.copy_with(query=library.URL(target).query or None)
+    request.url = build_url(client, target)
     return request, origin_of(client.base_url if client.base_url.host else request.url)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import functools
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import httpx
 
-from .._classifying.writes import READS
+from .._classifying.writes import is_read
 from .._reading.decode import to_text
 from .._reading.documents import read_document
 from .._reading.names import fold, folded
 from .vocabulary import State, exact_state_of
 
 Node = dict[str, Any]
+Path = tuple[str | int, ...]  # the keys and list indexes that lead to a value
 
 # These fields describe the job's input or some other object, so a state inside them is not the job's state.
 UNRELATED_KEY = re.compile(
@@ -58,12 +60,20 @@ class JobResponse:
 
     @property
     def is_submission(self) -> bool:
-        return self.is_first and self.request.method not in READS
+        return self.is_first and not is_read(self.request)
 
     @property
     def is_deferred(self) -> bool:
-        """Whether the status says that the result is not in this response."""
-        return self.response.status_code == 202 or self.response.has_redirect_location
+        """Whether the status or RFC 7240's `Preference-Applied` says that the result is not in this response."""
+        response = self.response
+        is_async = "respond-async" in response.headers.get("preference-applied", "").lower()
+        names_job = is_async and self.is_first and "location" in response.headers
+        return response.status_code == 202 or response.has_redirect_location or names_job
+
+    @functools.cached_property
+    def content(self) -> Any:
+        """The body in whatever form it has: an object, a list, text, or `None` if it is empty or binary."""
+        return read_document(to_text(self.body, self.response.headers.get("content-type", "")))
 
     @functools.cached_property
     def parsed(self) -> Node | None:
@@ -101,6 +111,15 @@ class JobResponse:
     def first(self, *keys: str) -> Any:
         """Return the value of one of `keys` that is nearest to the root and not null."""
         return next((node[key] for node in self.nodes for key in keys if node.get(key) is not None), None)
+
+
+def leaves_of(value: object, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    """Yield the path and value of each field that is not an object or a list. A list gives only its first item."""
+    if isinstance(value, (dict, list)) and len(path) <= 2 * DEPTH:
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value[:1]):
+            yield from leaves_of(item, (*path, key))
+    else:
+        yield path, value
 
 
 def children_of(node: Node) -> dict[str, Node]:

@@ -13,14 +13,16 @@ from .._errors.base import CLASSES, Error, blend, build, notes_of
 from .._errors.codes import JobFailed, ServerError, UsageError, WaitTimeout
 from .._errors.text import one_line
 from .._reading.names import fold, words
-from .answer import Finding, JobResponse, Node
-from .guessing import STATE_KEY, guess_state
+from .._wire.body import buffered_body
+from .answer import Finding, JobResponse, Node, Path, leaves_of
+from .guessing import ID_KEY, STATE_KEY, guess_state
 from .vocabulary import REQUEST_OUTCOMES, exact_state_of
 
 _ERROR_KEYS = ("errorresult", "error", "lasterror", "errors", "failure")
 _REASON_KEYS = ("errormessage", "failurereason", "failuremessage", "failedreason", "statemessage", "statechangereason")
 _TRANSIENT_STATUSES = (408, 429, 502, 503, 504)
 _FHIR_TRANSIENT = ("transient", "lock-error", "no-store", "exception", "timeout", "incomplete", "throttled")
+_MOST_FIELDS_SHOWN = 20
 _STALE_WORKER = "stale_worker"
 
 
@@ -36,15 +38,21 @@ def failure(answer: JobResponse, finding: Finding, rules: Rules, reason: object 
     also = library_of(response).HTTPStatusError
     own = read_error(None, {}, body, response.request.url.host, rules, also=also, failed=True)
     assert own is not None
+    own.kind, own.status = own.kind or answer.first("errorkind"), response.status_code
+    describe_job(own, response)
     is_specific = own.basis == "rule" or (own.basis == "body" and not notes_of(own).is_generic)
-    if not (is_specific or own.provider_code in CLASSES) or isinstance(own, WaitTimeout):
-        has_message = own.message not in (own.provider_code, own.code.replace("_", " "))
-        own = _as_job_failed(own, response, own.message if has_message else _failure_message(answer, finding))
-    own.details = {**document, **own.details}
-    own.kind = own.kind or answer.first("errorkind")
-    own.status, own.request, own.response = response.status_code, response.request, response
-    own.stop_reason = "job_failed"
-    return own
+    if (is_specific or own.provider_code in CLASSES) and not isinstance(own, WaitTimeout):
+        return own
+    has_message = own.message not in (own.provider_code, own.code.replace("_", " "))
+    return as_job_failed(own, own.message if has_message else _failure_message(answer, finding))
+
+
+def describe_job(error: Error, response: httpx.Response) -> None:
+    """Mark the error as the end of a job, and put the job's last body in its details, whatever that body holds."""
+    body = JobResponse(response, buffered_body(response)).content
+    error.request, error.response, error.stop_reason = response.request, response, "job_failed"
+    error.status = error.status or response.status_code
+    error.details = {**error.details, **(body if isinstance(body, dict) else {"body": body} if body else {})}
 
 
 def _failure_message(answer: JobResponse, finding: Finding) -> str:
@@ -52,7 +60,7 @@ def _failure_message(answer: JobResponse, finding: Finding) -> str:
         return reason
     if isinstance(finding.value, str):
         return f"the job ended as {finding.value!r}"
-    return f"the job ended with {_describe_field(answer, finding)}"
+    return f"the job ended with {_describe_field(answer, finding)}" if finding.key else "the job failed"
 
 
 def _describe_field(answer: JobResponse, finding: Finding) -> str:
@@ -61,20 +69,41 @@ def _describe_field(answer: JobResponse, finding: Finding) -> str:
     return f"{spelled[0].decode() if spelled else finding.key} {one_line(repr(finding.value), 80)}"
 
 
-def _as_job_failed(error: Error, response: httpx.Response, message: str) -> Error:
-    names = ("status", "provider_code", "request_id", "kind", "fields", "details", "request", "response")
-    kept = {name: getattr(error, name) for name in names}
-    return build(blend(JobFailed, library_of(response).HTTPStatusError), message, basis="body", **kept)
+def as_job_failed(error: Error, message: str) -> Error:
+    """Return a `JobFailed` with this message, and otherwise the attributes of an error that has a response."""
+    kept = {name: getattr(error, name) for name in ("status", "provider_code", "request_id", "kind", "fields")}
+    cls = blend(JobFailed, library_of(error.response).HTTPStatusError)
+    failed = build(cls, message, basis="body", details=error.details, **kept)
+    failed.attempts = error.attempts
+    describe_job(failed, error.response)
+    return failed
 
 
 def unknown_state(answer: JobResponse, finding: Finding) -> Error:
     field = _describe_field(answer, finding)
-    return cannot_follow(answer, f"the job's {field} is not known: pass until= to wait() to say when it is done")
+    return cannot_follow(answer, f"the job's {field} is not known, so wait() needs state= or until=")
 
 
-def cannot_follow(answer: JobResponse, message: str) -> Error:
+def cannot_follow(answer: JobResponse, problem: str) -> Error:
     """Return the error for a job that errhttp cannot follow without more information from the caller."""
+    message = f"{problem}. {advice(answer)}"
     return UsageError(message, details=answer.document, request=answer.request, response=answer.response)
+
+
+def advice(answer: JobResponse) -> str:
+    """Show the `wait` call that declares the job, written with the response's own field names. It shows no values."""
+    paths = sorted((path for path, _ in leaves_of(answer.content) if path), key=len)
+    states = [path for path in paths if STATE_KEY.fullmatch(fold(str(path[-1])))]
+    ids = [path for path in paths if ID_KEY.fullmatch(fold(str(path[-1])))]
+    job_id = "{job.json()" + "".join(f"[{key!r}]" for key in ids[0]) + "}" if ids else "ID"
+    state = f'errhttp.job_state("{_dotted(states[0]) if states else "status"}", succeeded={{...}}, failed={{...}})'
+    shown = list(map(_dotted, dict.fromkeys([*states, *paths])))[:_MOST_FIELDS_SHOWN]
+    found = f"the fields {', '.join(shown)}" if shown else "no fields: its body is empty, or is not valid JSON or XML"
+    return f'Declare the job: client.wait(job, poll=f"/.../{job_id}", state={state}). The response has {found}'
+
+
+def _dotted(path: Path) -> str:
+    return ".".join(map(str, path))
 
 
 def stale_worker_in(answer: JobResponse) -> Finding | None:
@@ -88,10 +117,8 @@ def of_dead_job(error: Error) -> Error | None:
     if error.kind != _STALE_WORKER:
         return None
     if error.basis == "status" or isinstance(error, (WaitTimeout, ServerError)):
-        failed = _as_job_failed(error, error.response, error.message)
-        failed.attempts = error.attempts
-        error = failed
-    error.stop_reason = "job_failed"
+        return as_job_failed(error, error.message)
+    describe_job(error, error.response)
     return error
 
 

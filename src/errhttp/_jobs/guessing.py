@@ -19,7 +19,7 @@ from typing import get_args
 
 from .._classifying.success import SUCCESS_FLAGS, holds_error
 from .._reading.names import fold, folded
-from .answer import DEPTH, NO_STATE, UNRELATED_KEY, Finding, JobResponse, Node, children_of
+from .answer import DEPTH, NO_STATE, UNRELATED_KEY, Finding, JobResponse, Node, Path, children_of, leaves_of
 from .links import own_url, poll_url_in
 from .vocabulary import JOB, RECORD_STATES, State, exact_state_of, state_of
 
@@ -158,6 +158,54 @@ def looks_like_job(answer: JobResponse, finding: Finding) -> bool:
     """Whether an unknown state belongs to a job, in a body that would otherwise be returned as the result."""
     is_sign = _as_hint(finding).state != "absent" or finding.key in ("body", "error")
     return is_sign or any(map(_names_job, answer.nodes)) or all(map(_is_bare, answer.nodes))
+
+
+# Telling a write's result from a receipt. A wrong guess here only adds or omits a warning.
+
+ID_KEY = re.compile(rf".*(id|ids|handle|ticket)|{JOB}")
+_ID_VALUE = re.compile(r"(?=.*\d)\S{6,}|(https?:/)?/\S+")
+_ABOUT_WORK = re.compile(rf"{JOB}|estimat|expect|queue|expir|cost|credit|request|link|header")
+_PAYLOAD_KEYS = ("result", "results", "output", "text", "content")
+_OUTPUT_URL_KEY = re.compile(r"(output|download|artifact)(url|uri)")
+_STARTED = re.compile(
+    r"(?i)\b(started|triggered|(en)?queued|scheduled|submitted|accepted|initiated|launched|background|will be)\b"
+)
+
+
+def shows_result(answer: JobResponse, finding: Finding) -> bool:
+    """Whether the response to a write shows that the work is done.
+
+    A receipt has a message such as "export started", or else an id and little else. A flag such as `"success": true`
+    beside an id proves nothing, since it may only mean that the job was accepted.
+    """
+    # `"status": "ok"` refers to the request, and so does `"status": "success"` in an envelope, which has no id.
+    is_own_state = finding.key != "status" or (
+        fold(str(finding.value)) != "ok" and any(map(ID_KEY.fullmatch, answer.root))
+    )
+    if finding.state == "succeeded" or (finding.state == "ok" and is_own_state):
+        return True
+    if answer.body.strip() in (b"", b"null", b"{}"):
+        return answer.request.method != "POST" and answer.response.status_code != 201
+    fields = [(path, value) for path, value in leaves_of(answer.content) if value not in (None, "")]
+    named = [(fold(str(path[-1])) if path else "message", str(value)) for path, value in fields]
+    if any(key in ("message", "msg", "detail") and _STARTED.search(text[:200]) for key, text in named):
+        return False
+    has_id = any(" " not in text and (ID_KEY.fullmatch(key) or _ID_VALUE.fullmatch(text)) for key, text in named)
+    names_job = any(map(_names_job, answer.nodes))
+    return not has_id or any(_is_data(path, value, names_job=names_job) for path, value in fields)
+
+
+def _is_data(path: Path, value: object, *, names_job: bool) -> bool:
+    """Whether a field holds a result. Beside a job's id, only a list or a field named as a result counts."""
+    keys = [fold(key) for key in path if isinstance(key, str)] or [""]
+    if ID_KEY.fullmatch(keys[-1]) or any("link" in key for key in keys):
+        return False
+    if len(keys) < len(path) or _OUTPUT_URL_KEY.fullmatch(keys[-1]):
+        return True
+    if isinstance(value, bool) or (isinstance(value, str) and _ID_VALUE.fullmatch(value)):
+        return value is True and bool(_STEP_DONE_KEY.fullmatch(keys[-1]))
+    is_metadata = _METADATA_KEY.fullmatch(keys[-1]) or any(map(_ABOUT_WORK.search, keys))
+    return any(key in _PAYLOAD_KEYS for key in keys) or not (names_job or is_metadata)
 
 
 # Explicit state fields.
@@ -395,10 +443,11 @@ def _has_result(fields: Node) -> bool:
     return any(_RESULT_KEY.fullmatch(key) and value not in (None, "", {}) for key, value in fields.items())
 
 
-def progress_in(answer: JobResponse) -> object:
-    """Return the value to pass to `on_progress`, or `None` if the response reports no progress."""
+def progress_in(answer: JobResponse, *, is_job: bool) -> object:
+    """Return the value to pass to `on_progress`, or `None`. A bare `percent` counts only in a job, not in a result."""
     found = (value for node in answer.nodes for key, value in node.items() if _PROGRESS_KEY.fullmatch(key))
-    progress = next((value for value in found if value is not None), answer.first("requestcounts"))
+    others = ("requestcounts", "percent", "percentage") if is_job else ("requestcounts",)
+    progress = next((value for value in found if value is not None), answer.first(*others))
     return answer.response.headers.get("x-progress") if progress is None else progress
 
 

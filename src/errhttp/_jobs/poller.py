@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ import httpx
 from .._classifying.attached import ERROR, attached
 from .._classifying.libraries import library_of
 from .._errors.base import Error, blend, notes_of
-from .._errors.codes import RequestFailed, TimedOut, WaitTimeout
+from .._errors.codes import RequestFailed, TimedOut, UsageError, WaitTimeout
 from .._errors.records import Attempt, StopReason
 from .._reading.decode import LIMIT
 from .._reading.facts import Facts
@@ -28,7 +27,6 @@ from .._wire import clock
 from .._wire.body import body_of, buffered_body, is_unread
 from .._wire.io import AttemptTimer, ClientClosed
 from .answer import JobResponse
-from .failures import poll_error
 from .requests import PollRequests
 
 
@@ -93,6 +91,7 @@ class Poller:
     fetch: Fetch
     requests: PollRequests
     schedule: Schedule
+    reclassify: Callable[[Error, bytes], Error | None]  # tells a failed poll from a response about the job
     on_progress: Callable[[Any], object] | None = None
 
     request: httpx.Request | None = None  # the next poll
@@ -102,6 +101,7 @@ class Poller:
     attempts: list[Attempt] = field(default_factory=list)
     is_new: bool = False  # the job was just accepted, and no poll has found it yet
     followed_303: bool = False  # a 303 led to the last response
+    omitted: list[str] = field(default_factory=list)  # the parameters that were left out of a stored URL
     _grace_ends_at: float = math.inf
 
     def read_hint(self, answer: JobResponse) -> None:
@@ -161,6 +161,9 @@ class Poller:
             if target.url == request.url and (asked or response.status_code == 303):
                 self.request = request
                 return None
+            if response.status_code in (307, 308) and not self.requests.is_cross_origin(target):
+                await self.call.io.read(request)
+                target = self.requests.moved(request, target.url)  # these statuses keep the method and the body
             if asked:
                 await self.pause()
             self.followed_303 |= response.status_code == 303
@@ -170,13 +173,15 @@ class Poller:
 
     async def _send(self, request: httpx.Request, ends_at: float) -> httpx.Response:
         """Send a poll as a call of its own, with its own retries."""
-        settings, io = self.call.settings, self.call.io
-        if io.is_closed():
+        client = self.call.client
+        if self.call.io.is_closed():
             raise self.unfinished("closed")
+        if client is not None and client.auth is None and not client.event_hooks["request"]:
+            self._check_params(request)  # otherwise auth or a hook may add them, so they are checked after sending
         call = self.call.spawner()(
             self.call.streams, ends_at=ends_at, is_cross_origin=self.requests.is_cross_origin(request)
         )
-        call.reclassify = functools.partial(poll_error, settings.rules)
+        call.reclassify = self.reclassify
         response = None
         try:
             response = await self.fetch(request, call)
@@ -186,6 +191,7 @@ class Poller:
             if isinstance(exc, Error) or (error := attached(exc)) is None:
                 raise
         else:
+            self._check_params(response.request)
             response.request, self.response, error = request, response, response.extensions.get(ERROR)
         if error is not None:
             self.attempts = [*self.attempts, *error.attempts][-_MAX_ATTEMPTS_KEPT:]
@@ -197,6 +203,12 @@ class Poller:
                 raise error
         assert response is not None
         return response
+
+    def _check_params(self, request: httpx.Request) -> None:
+        """Refuse to resume without a parameter that was not stored, since that URL may be some other resource."""
+        if missing := ", ".join(name for name in self.omitted if name not in request.url.params):
+            raise UsageError(f"the stored URL lacks the credential {missing}: pass it in the client's params=")
+        self.omitted = []
 
     async def report(self, progress: Any) -> None:
         if progress is not None:

@@ -9,6 +9,8 @@ repeats these steps. It never sends the submission again.
 3. If the job failed, or its state is not understood, the tracker raises an error (`failures.py`). If the job is
    running, it polls again. Otherwise it returns the response, or fetches the result if that has a separate URL.
 
+The user can replace either guess: `poll` says what to send, and `state` judges each response (`declared.py`).
+
 Any error that ends the wait records the poll's URL and the protocol, so that a later wait can resume from it.
 """
 
@@ -18,22 +20,28 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from urllib.parse import unquote_plus
 
 import httpx
 
 from .._classifying.attached import ERROR
-from .._classifying.writes import READS
+from .._classifying.writes import is_read
 from .._errors.base import Error, hide, notes_of
-from .._errors.codes import WaitTimeout
-from .._errors.secrets import secrets_in
+from .._errors.codes import JobFailed, WaitTimeout, bad_value
+from .._errors.secrets import HIDDEN, credential_params, secrets_in
+from .._reading.headers import media_type
 from .._retrying.call import ATTEMPTS
 from .._wire.body import peek, release_connection
 from . import failures
 from .answer import Finding, JobResponse
-from .guessing import looks_like_job, progress_in
+from .declared import has_succeeded
+from .guessing import looks_like_job, progress_in, shows_result
 from .links import named_url, own_url, url_in_error
 from .poller import Poller, read_poll, read_target
 from .protocols import ACCEPTED, AZURE_MONITOR, BY_NAME, STATUS_WORDS, JobProtocol, choose_protocol
+from .vocabulary import state_of
+
+_NOT_POLLED = "wait() polled nothing: it returned the write's own response, which may be only a receipt for a job."
 
 
 @dataclass
@@ -42,14 +50,24 @@ class Tracker:
 
     poller: Poller
     until: Callable[[httpx.Response], object] | None = None
+    poll: object = None  # a URL, a request, or a function from the last response to either
+    state: Callable[[httpx.Response], object] | None = None
     is_automatic: bool = False  # the caller did not call `wait`, so it expects a result and cannot pass `until`
+    warning: str | None = None  # set if the submission's response is returned although it may be only a receipt
     _protocol: JobProtocol | None = None
     _result: httpx.Request | None = None  # fetches the result, if that is not served at the job's own URL
     _repeats_read: bool = False  # each poll repeats the caller's own read, so any success is the result
+    # How the poll's URL was guessed from the submission's body, if it was: "derived" from an id or a link, or "named"
+    # by a field such as `status_url`. A named URL is trusted once it has reported a running job.
+    _url_guess: str = ""
+    _is_url_enough: bool = True  # the poll has no headers or body of its own
+    _polled_from: httpx.Response | None = None  # the response from which a `poll` function last built a request
 
     async def from_request(self, request: httpx.Request) -> httpx.Response:
-        """Start by sending `request` as the first poll, without a delay."""
+        """Start by sending `request` as the first poll, without a delay. A fixed `poll` replaces it."""
         self.poller.request = request
+        if self.poll is not None and not callable(self.poll):
+            await self._prepare_declared(None)
         with self._resumable():
             return await self._follow(at_once=True)
 
@@ -57,7 +75,7 @@ class Tracker:
         """Start from the response to a submission, or to a poll that the caller sent."""
         poller = self.poller
         poller.response = response
-        if response.request.method in READS:
+        if is_read(response.request) and self.poll is None:
             poller.request = poller.requests.again(response.request)
         with self._resumable():
             body = await read_target(poller.call, response, poller.schedule.ends_at)
@@ -65,7 +83,7 @@ class Tracker:
             if body is None:
                 poller.request = self._poll_named_in(answer) or poller.request
                 raise poller.unfinished("poll_timeout")
-            handle = self._handle_submission if answer.is_submission else self._handle_poll
+            handle = self._handle_submission if answer.is_submission or self.poll is not None else self._handle_poll
             return await handle(answer) or await self._follow(at_once=False)
 
     async def from_timeout(self, error: WaitTimeout) -> httpx.Response:
@@ -73,12 +91,11 @@ class Tracker:
         poller, notes, request = self.poller, notes_of(error), error.request
         poller.progress, poller.last, poller.response = error.progress, error, error.response
         if notes.home is not None and (poll := notes.poll or poller.requests.get(error.poll_url)):
-            job = notes.job or {}
-            self._protocol, self._result = BY_NAME.get(job.get("protocol", "")), poller.requests.get(job.get("result"))
-            poller.is_new = "new" in job
-            return await self.from_request(poll)
+            return await self.from_request(await self._restore(error, poll))
         poller.attempts, poller.schedule.asked = list(error.attempts), error.retry_after
-        if request is not None and request.method in READS:
+        if self.poll is not None and (error.response is not None or not callable(self.poll)):
+            await self._prepare_declared(error.response)
+        elif request is not None and is_read(request):
             poller.request, self._repeats_read = poller.requests.again(request), self.is_automatic
         else:
             poller.request, poller.is_new = await self._poll_for_timeout(error), True
@@ -87,6 +104,17 @@ class Tracker:
             raise error
         with self._resumable():
             return await self._follow(at_once=False)
+
+    async def _prepare_declared(self, last: httpx.Response | None) -> httpx.Request:
+        """Prepare the poll that the user declared."""
+        poller, library = self.poller, self.poller.call.settings.library
+        poll = await poller.call.io.call(self.poll, last) if callable(self.poll) else self.poll
+        if isinstance(poll, library.Request):
+            await poller.call.io.read(poll)  # the body may be sent many times
+        self._polled_from = last if callable(self.poll) else None
+        self._is_url_enough, self._url_guess = not isinstance(poll, library.Request), ""
+        poller.request = poller.requests.declared(poll)
+        return poller.request
 
     async def _poll_for_timeout(self, error: WaitTimeout) -> httpx.Request | None:
         """Build the poll for a write that got a `wait_timeout`, from the response or the policy's `poll_url`."""
@@ -128,48 +156,75 @@ class Tracker:
 
     async def _handle_submission(self, answer: JobResponse) -> httpx.Response | None:
         """Return the submission's response if it is already the result. Otherwise prepare the first poll."""
-        protocol, finding = await self._read_state(answer)
         poller, get, response = self.poller, self.poller.requests.get, answer.response
-        if not _points_to_job(answer) and finding.state not in ("running", "unknown") and self.until is None:
-            return response
-        poll = get(named_url(answer) or protocol.implied_url(answer), answer.request)
-        if poll is None:
-            running = WaitTimeout(details=answer.document, request=answer.request, response=response)
-            poll = await self._poll_from_policy(running) or get(own_url(answer), answer.request)
-        poller.request, poller.is_new = poll, True
-        if poll is not None:
+        poller.is_new = True
+        if self.poll is not None:
+            poller.read_hint(answer)
+            await self._prepare_declared(response)
             return None
-        if await self._is_over(answer, finding):
+        protocol, finding = await self._read_state(answer)
+        if not (_points_to_job(answer) or finding.state in ("running", "unknown") or self.until or self.state):
+            if not shows_result(answer, finding):
+                self.warning = f"{_NOT_POLLED} {failures.advice(answer)}."
             return response
-        raise failures.cannot_follow(answer, "the response names no URL to poll: pass the job's URL, or set poll_url")
+        named = named_url(answer)
+        poller.request = get(named or protocol.implied_url(answer), answer.request)
+        if not named or all(named not in value for value in response.headers.values()):
+            self._url_guess = "named" if named else "derived"
+        if poller.request is None:
+            running = WaitTimeout(details=answer.document, request=answer.request, response=response)
+            chosen = await self._poll_from_policy(running)
+            poller.request, self._url_guess = (
+                chosen or get(own_url(answer), answer.request),
+                "" if chosen else "derived",
+            )
+        if poller.request is not None:
+            return None
+        if self.state is None and await self._is_over(answer, finding):
+            return response
+        raise failures.cannot_follow(answer, "the response names no URL to poll")
 
     async def _handle_poll(self, answer: JobResponse) -> httpx.Response | None:
         """Return the final response if the job has ended. Otherwise prepare the next poll."""
-        protocol, finding = await self._read_state(answer)
         poller, response = self.poller, answer.response
-        named = poller.requests.get(named_url(answer), response.request)
+        if self._url_guess and response.is_success and "html" in media_type(response.headers):
+            raise failures.cannot_follow(answer, "the URL that errhttp guessed for the job is a web page")
+        self._url_guess = "" if self._url_guess == "named" else self._url_guess
+        protocol, finding = await self._read_state(answer)
+        named = self._next_poll_in(answer)
         if answer.is_first and poller.followed_303:  # requesting the first URL again could start the job again
             poller.request = poller.requests.again(response.request)
         if not (named and _points_to_job(answer)) and await self._is_over(answer, finding):
-            return await self._result_of(answer)
+            return response if self.state else await self._result_of(answer)
         await poller.call.io.close(response)
         if protocol is ACCEPTED and not ACCEPTED.recognises(answer):
             self._protocol = STATUS_WORDS  # the job has a state field, so that field will also report its end
         may_move = self._protocol is ACCEPTED or (answer.is_deferred and protocol is not AZURE_MONITOR)
-        if named and (answer.is_first or may_move):
+        if self.poll is not None:
+            await self._prepare_declared(response)
+        elif named and (answer.is_first or may_move):
             poller.request, poller.is_new = named, answer.is_first and named.url != response.request.url
         return None
 
+    def _next_poll_in(self, answer: JobResponse) -> httpx.Request | None:
+        """Build the poll that a poll's response names. With `state`, only a response such as a 202 moves the poll."""
+        named = None if self.poll is not None else self.poller.requests.get(named_url(answer), answer.request)
+        return None if named and self.state and (named.url == answer.request.url or not answer.is_deferred) else named
+
     async def _read_state(self, answer: JobResponse) -> tuple[JobProtocol, Finding]:
-        """Record the response's requested delay and progress, and read the job's state. Raise if the job failed."""
+        """Record the response's requested delay and progress, and guess the job's state. Raise if the job failed.
+
+        If the user declared `state`, the guess decides nothing about the job.
+        """
         poller = self.poller
         poller.read_hint(answer)
         poller.last = None
-        await poller.report(progress_in(answer))
         protocol = choose_protocol(answer, self._protocol)
         self._set_protocol(answer, protocol)
         finding = failures.stale_worker_in(answer) or protocol.read_state(answer)
-        if finding.state == "failed" or (finding.state == "halted" and self.until is None):
+        is_job = bool(finding.state != "absent" or answer.is_deferred or self.state or self.until)
+        await poller.report(progress_in(answer, is_job=is_job))
+        if self.state is None and (finding.state == "failed" or (finding.state == "halted" and self.until is None)):
             await release_connection(poller.call.io, answer.response)
             raise failures.failure(answer, finding, poller.call.settings.rules)
         return protocol, finding
@@ -180,16 +235,22 @@ class Tracker:
             self._result = self.poller.requests.get(protocol.result_url(answer), answer.request)
 
     async def _is_over(self, answer: JobResponse, finding: Finding) -> bool:
-        """Whether the job has ended, according to `until` if there is one. Raise if the state is not understood."""
-        response = answer.response
+        """Whether the job has ended, according to `state` or `until` if there is one. Raise if that is not known."""
+        response, call = answer.response, self.poller.call
+        if self.state is not None:
+            return await has_succeeded(call, self.state, answer)
         if self.until is not None:
             has_content = response.status_code != 202 or bool(answer.body)
-            return has_content and bool(await self.poller.call.io.call(self.until, response))
+            is_over = has_content and bool(await call.io.call(self.until, response))
+            # `until` may wait for a state such as "stopped". Any other sign of a failure counts once the job has ended.
+            if is_over and finding.state == "halted" and state_of(str(finding.value)) != "halted":
+                raise failures.failure(answer, finding, call.settings.rules)
+            return is_over
         if answer.is_deferred:
             return finding.state == "succeeded"
         expects_result = self.is_automatic or self.poller.followed_303
         if finding.state == "unknown" and (not expects_result or looks_like_job(answer, finding)):
-            await release_connection(self.poller.call.io, response)
+            await release_connection(call.io, response)
             raise failures.unknown_state(answer, finding)
         return finding.state != "running"
 
@@ -217,23 +278,58 @@ class Tracker:
             yield
         except Error as error:
             poller, notes = self.poller, notes_of(error)
+            error.request = error.request or poller.request
+            if isinstance(error, JobFailed) and (last := error.response or poller.response) is not None:
+                failures.describe_job(error, last)
             hide(error, secrets_in(poller.requests.template))  # a job's body may repeat the submission's secrets
             if poller.request is not None:
-                notes.home, notes.poll, notes.job = poller.requests.origin, poller.request, self._saved_state()
+                notes.home, notes.poll, notes.job = (
+                    poller.requests.origin,
+                    poller.request,
+                    self._saved_state(poller.request),
+                )
                 error.details["poll_url"] = poller.requests.storable_url(poller.request)
+            if isinstance(error, WaitTimeout) and self._polled_from is not None:
+                error.response = self._polled_from  # `poll` is given this again when the wait resumes
             if poller.progress is not None:
                 error.details["progress"] = poller.progress
             error.attempts = poller.attempts or error.attempts
             raise
 
-    def _saved_state(self) -> dict[str, str]:
+    def _saved_state(self, poll: httpx.Request) -> dict[str, str]:
         """Return the state to save in an error. Its keys are part of the pickled format, so they must not change."""
-        job = {"new": "yes"} if self.poller.is_new else {}
-        if self._protocol is not None:
-            job["protocol"] = self._protocol.name
-        if self._result is not None:
-            job["result"] = self.poller.requests.storable_url(self._result)
-        return job
+        poller = self.poller
+        private = [unquote_plus(pair.partition("=")[0]) for pair in poller.requests.private_params(poll)]
+        job = {
+            "new": poller.is_new and "yes",
+            "protocol": self._protocol and self._protocol.name,
+            "result": self._result and poller.requests.storable_url(self._result),
+            "omitted": "&".join(dict.fromkeys([*poller.omitted, *private])),
+            "guessed": self._url_guess,
+            "request": (not self._is_url_enough or poll.method not in ("GET", "HEAD")) and "yes",
+            "poll": self.poll is not None and "yes",
+            "state": self.state is not None and "yes",
+        }
+        return {key: value for key, value in job.items() if value}
+
+    async def _restore(self, error: WaitTimeout, poll: httpx.Request) -> httpx.Request:
+        """Load the state that `_saved_state` saved, and return the next poll. A pickle has only its URL."""
+        poller, job, is_pickled = self.poller, notes_of(error).job or {}, notes_of(error).poll is None
+        needs_poll = "poll" in job or (is_pickled and "request" in job)
+        if (needs_poll and self.poll is None) or ("state" in job and self.state is None):
+            names = " and ".join(name for name, used in (("poll=", needs_poll), ("state=", "state" in job)) if used)
+            raise bad_value(f"this wait cannot be resumed by guessing: pass its {names} to wait() again") from error
+        self._protocol, self._result = BY_NAME.get(job.get("protocol", "")), poller.requests.get(job.get("result"))
+        poller.is_new, self._url_guess = "new" in job, job.get("guessed", "")
+        self._is_url_enough, self._polled_from = "request" not in job, error.response if callable(self.poll) else None
+        poller.requests.signatures.update(credential_params(error.poll_url))
+        omitted = [name for name in job.get("omitted", "").split("&") if name and name not in poll.url.params]
+        if is_pickled and self._polled_from is not None and (omitted or "request" in job):
+            poll = await self._prepare_declared(error.response)
+            if HIDDEN in unquote_plus(f"{poll.url} {poll.headers.raw} {poll.content!r}"):
+                raise bad_value("poll needs a secret from the last response, which a pickle does not store") from error
+        poller.omitted = omitted if self.poll is None or callable(self.poll) else []
+        return poll
 
 
 def _points_to_job(answer: JobResponse) -> bool:

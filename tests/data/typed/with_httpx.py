@@ -9,6 +9,11 @@ import errhttp
 
 client = errhttp.Client(attempts=3, limits=httpx.Limits(), headers=httpx.Headers(), cookies=httpx.Cookies())
 assert_type(client.wait(client.post("/", extensions=errhttp.options(attempts=1))), httpx.Response)
+state = errhttp.job_state("data.status", succeeded={10}, failed=[20, 30], message="data.reason")
+client.wait(client.post("/"), poll="/runs/1", state=state)
+client.wait("/runs/1", poll=lambda last: httpx.Request("POST", last.url), state=lambda last: "running")
+client.wait("/runs/1", poll=7)  # type: ignore[arg-type]
+client.wait("/runs/1", state=lambda last: last.is_success)  # type: ignore[arg-type, return-value]
 assert_type(errhttp.mount(httpx.AsyncClient(transport=errhttp.Transport())), httpx.AsyncClient)
 assert_type(errhttp.from_exception(1).code, errhttp.Code)
 
