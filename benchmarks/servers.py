@@ -12,6 +12,7 @@ import shutil
 import socket
 import subprocess
 import time
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -31,8 +32,8 @@ http {{
 """
 
 
-def outage(seconds: float) -> Server:
-    return lambda now: (503, {}) if now < seconds else OK
+def outage(seconds: float, status: int = 503) -> Server:
+    return lambda now: (status, {}) if now < seconds else OK
 
 
 def flaky(share: float, status: int = 503) -> Server:
@@ -54,6 +55,19 @@ def window(limit: int, hint: str | None = "1", *, later: int | None = None, leng
         if counts[index] <= (later if later and now >= 3 else limit):
             return OK
         return _too_many_requests(hint)
+
+    return answer
+
+
+def sliding(limit: int) -> Server:
+    """Allow `limit` requests in any span of one second."""
+    served: deque[float] = deque(maxlen=limit)
+
+    def answer(now: float) -> Answer:
+        if len(served) == limit and now - served[0] < 1:
+            return _too_many_requests("1")
+        served.append(now)
+        return OK
 
     return answer
 

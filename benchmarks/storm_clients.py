@@ -1,9 +1,8 @@
-"""The clients that go through the storms. Each is made from a Redis URL, and gives its function that sends a GET."""
+"""The clients that go through the storms. Each is made from a Redis URL, and gives a function of method and URL."""
 
 from __future__ import annotations
 
 import asyncio
-import functools
 from collections.abc import Awaitable, Callable
 
 import httpx
@@ -16,47 +15,48 @@ import tenacity
 import errhttp
 import errhttp.httpx2
 
-Get = Callable[[str], Awaitable[httpx.Response | httpx2.Response]]
-Connect = Callable[[str | None], Get]
+Send = Callable[[str, str], Awaitable[httpx.Response | httpx2.Response]]
+Connect = Callable[[str | None], Send]
 
 POOL = 100  # httpx's default `max_connections`
+DECLARED_LIMIT = 20  # requests a second
 
 
-def _queued(get: Get) -> Get:
+def _queued(send: Send) -> Send:
     semaphore = asyncio.Semaphore(POOL)
 
-    async def queued(url: str) -> httpx.Response | httpx2.Response:
+    async def queued(method: str, url: str) -> httpx.Response | httpx2.Response:
         async with semaphore:
-            return await get(url)
+            return await send(method, url)
 
     return queued
 
 
-def _retries(retry: httpx_retries.Retry | None = None) -> Get:
-    return httpx.AsyncClient(transport=httpx_retries.RetryTransport(retry=retry)).get
+def _retries(retry: httpx_retries.Retry | None = None) -> Send:
+    return httpx.AsyncClient(transport=httpx_retries.RetryTransport(retry=retry)).request
 
 
-def _tenacity(**settings: httpx.Limits) -> Get:
+def _tenacity(**settings: httpx.Limits) -> Send:
     client = httpx.AsyncClient(transport=httpx_tenacity.AsyncTenaciousTransport.create(**settings))
 
-    async def get(url: str) -> httpx.Response:
+    async def send(method: str, url: str) -> httpx.Response:
         try:
-            return await client.get(url)
+            return await client.request(method, url)
         except tenacity.RetryError as spent:
             return spent.last_attempt.result()
 
-    return get
+    return send
 
 
-def _openai(**settings: int) -> Get:
+def _openai(**settings: int) -> Send:
     sdk = openai.AsyncOpenAI(api_key="unused", http_client=httpx.AsyncClient(), **settings)
     sdk._platform = "Linux"  # else each of the first calls looks it up in a thread
-    return functools.partial(sdk.get, cast_to=httpx.Response)
+    return lambda method, url: getattr(sdk, method.lower())(url, cast_to=httpx.Response)
 
 
 # errhttp at its defaults, and each peer as a careful user would set it.
 MAIN: dict[str, Connect] = {
-    "errhttp": lambda _: errhttp.AsyncClient().get,
+    "errhttp": lambda _: errhttp.AsyncClient().request,
     "httpx-retries": lambda _: _queued(_retries(httpx_retries.Retry(backoff_factor=0.5, max_backoff_wait=8))),
     # It leaves each response that it retries open, so a pool with a limit would fill for good.
     "httpx-tenacity": lambda _: _queued(_tenacity(limits=httpx.Limits(max_keepalive_connections=20))),
@@ -69,12 +69,15 @@ AT_DEFAULTS: dict[str, Connect] = {
 }
 PLAIN, PLAIN2 = "httpx behind a semaphore", "httpx2 behind a semaphore"
 HTTPX2, UNPACED, SHARED = "errhttp on httpx2", "errhttp, `pacing=False`", "errhttp, `shared=`"
+DECLARED, DECLARED_SHARED = "errhttp, `rate_limit=`", "errhttp, `rate_limit=` and `shared=`"
 CLIENTS: dict[str, Connect] = {
     **MAIN,
     **AT_DEFAULTS,
-    PLAIN: lambda _: _queued(httpx.AsyncClient().get),
-    PLAIN2: lambda _: _queued(httpx2.AsyncClient().get),
-    HTTPX2: lambda _: errhttp.httpx2.AsyncClient().get,
-    UNPACED: lambda _: errhttp.AsyncClient(pacing=False).get,
-    SHARED: lambda url: errhttp.AsyncClient(shared=url).get,
+    PLAIN: lambda _: _queued(httpx.AsyncClient().request),
+    PLAIN2: lambda _: _queued(httpx2.AsyncClient().request),
+    HTTPX2: lambda _: errhttp.httpx2.AsyncClient().request,
+    UNPACED: lambda _: errhttp.AsyncClient(pacing=False).request,
+    SHARED: lambda url: errhttp.AsyncClient(shared=url).request,
+    DECLARED: lambda _: errhttp.AsyncClient(rate_limit=f"{DECLARED_LIMIT}/second").request,
+    DECLARED_SHARED: lambda url: errhttp.AsyncClient(rate_limit=f"{DECLARED_LIMIT}/second", shared=url).request,
 }

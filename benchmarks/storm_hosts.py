@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import slowapi
 import uvicorn
-from servers import HOST, Program, Server, free_port, nginx_in, outage
+from servers import HOST, OK, Program, Server, free_port, nginx_in, outage
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import JSONResponse
@@ -25,6 +25,7 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 LATENCY = 0.02
+LIMITED_MODEL, OTHER_MODEL = "/v1/models/big-2:generateContent", "/v1/models/small-2:generateContent"
 NGINX_MAIN = "master_process off; error_log error.log crit; events { worker_connections 4096; }"
 NGINX_HTTP = """
 access_log access.log;
@@ -46,18 +47,18 @@ class Host(NamedTuple):
 Start = Callable[[], contextlib.AbstractContextManager[Host]]
 
 
-def _serve_model(model: Callable[[], Server], listener: socket.socket, count: Synchronized[int]) -> None:
+def _serve_model(model: Callable[[], Server], takes: float, listener: socket.socket, count: Synchronized[int]) -> None:
     server, first = model(), None
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         nonlocal first
         with contextlib.suppress(asyncio.IncompleteReadError, OSError), contextlib.closing(writer):
-            while await reader.readuntil(b"\r\n\r\n"):
+            while request := await reader.readuntil(b"\r\n\r\n"):
                 first = first or time.monotonic()
-                count.value += 1
-                status, headers = server(time.monotonic() - first)
+                count.value += LIMITED_MODEL.encode() not in request  # those calls are only ever in the background
+                status, headers = OK if OTHER_MODEL.encode() in request else server(time.monotonic() - first)
                 fields = {"Content-Type": "application/json", "Content-Length": 2, **headers}
-                await asyncio.sleep(LATENCY)
+                await asyncio.sleep(takes if status == 200 else LATENCY)
                 head = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
                 writer.write(f"HTTP/1.1 {status} \r\n{head}\r\n{{}}".encode())
 
@@ -100,9 +101,12 @@ def _serving(serve: Callable[[socket.socket, Synchronized[int]], None]) -> Itera
             process.join()
 
 
-def modelled(model: Callable[..., Server], *args: object, **kwargs: object) -> Start:
-    """Serve a model from `servers`. Its time is counted from the first request."""
-    return partial(_serving, partial(_serve_model, partial(model, *args, **kwargs)))
+def modelled(model: Callable[..., Server], *args: object, takes: float = LATENCY, **kwargs: object) -> Start:
+    """Serve a model from `servers`. Its time is counted from the first request, and a success `takes` so many seconds.
+
+    Requests for `OTHER_MODEL` always succeed.
+    """
+    return partial(_serving, partial(_serve_model, partial(model, *args, **kwargs), takes))
 
 
 def behind_slowapi(limit: str) -> Start:

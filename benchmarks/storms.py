@@ -20,9 +20,23 @@ from functools import partial
 from multiprocessing.synchronize import Barrier
 from typing import NamedTuple
 
-from servers import bucket, flaky, outage, window
-from storm_clients import AT_DEFAULTS, CLIENTS, HTTPX2, MAIN, PLAIN, PLAIN2, SHARED, UNPACED
-from storm_hosts import PROCESSES, Start, behind_slowapi, modelled, nginx, redis
+from servers import bucket, flaky, outage, sliding, window
+from storm_clients import (
+    AT_DEFAULTS,
+    CLIENTS,
+    DECLARED,
+    DECLARED_LIMIT,
+    DECLARED_SHARED,
+    HTTPX2,
+    MAIN,
+    PLAIN,
+    PLAIN2,
+    SHARED,
+    UNPACED,
+)
+from storm_hosts import LIMITED_MODEL, OTHER_MODEL, PROCESSES, Start, behind_slowapi, modelled, nginx, redis
+
+HEAD_START = 1
 
 
 class Result(NamedTuple):
@@ -47,6 +61,14 @@ class Tally(ctypes.Structure):
     _fields_ = [(name, ctypes.c_double) for name in ("completed", "unanswered", "ended", "seconds", "memory")]
 
 
+class Background(NamedTuple):
+    """Calls that the client starts `HEAD_START` seconds before a storm's own. They are left out of the result."""
+
+    calls: int
+    path: str = "/"
+    host: Start | None = None  # else they go to the storm's host
+
+
 @dataclass(frozen=True)
 class Storm:
     name: str
@@ -58,9 +80,13 @@ class Storm:
     longest: float = 20  # the seconds that a client is given
     rounds: int = 1  # the one with the median time counts
     is_timed: bool = False  # each client has the machine to itself; else they mostly wait, and run two at a time
+    method: str = "GET"
+    path: str = "/items/{number}"
+    background: Background | None = None
 
 
 HEALTHY, DOWN = modelled(outage, 0), modelled(outage, 1e9)
+KNOWN_LIMIT = modelled(sliding, DECLARED_LIMIT)
 EVERY, BESIDE_PLAIN, FLEET = (*MAIN, *AT_DEFAULTS), ("errhttp", PLAIN, HTTPX2, PLAIN2), (*MAIN, SHARED)
 THOUSAND = Storm(
     "1,000 at once, healthy", 1000, HEALTHY, clients=(*EVERY, PLAIN, HTTPX2, PLAIN2), longest=8, rounds=7, is_timed=True
@@ -89,6 +115,26 @@ STORMS = [
     Storm("500 at once, 100 a second falling to 25", 500, modelled(window, 100, later=25)),
     Storm("16 processes of 4 workers, 20 a second", 20, modelled(window, 20), 4, 16, FLEET, longest=25),
     Storm("16 processes, lasting 503", 16, DOWN, processes=16, clients=FLEET),
+    Storm(
+        "200 from 10 workers, beside 60 to a model limited to 5 a second",
+        200,
+        modelled(window, 5),
+        workers=10,
+        method="POST",
+        path=OTHER_MODEL,
+        background=Background(60, LIMITED_MODEL),
+    ),
+    Storm(
+        "30 at once, beside 300 to a dead host",
+        30,
+        HEALTHY,
+        clients=(*MAIN, PLAIN, "httpx-retries at its defaults"),
+        longest=20,
+        background=Background(300, host=modelled(outage, 0, takes=1e9)),
+    ),
+    Storm("300 at once, 502 for 1 s and then 4 s responses", 300, modelled(outage, 1, 502, takes=4), longest=25),
+    Storm("200 at once, a known limit of 20 a second", 200, KNOWN_LIMIT, clients=(*MAIN, DECLARED), longest=15),
+    Storm("16 processes, a known limit of 20 a second", 15, KNOWN_LIMIT, 4, 16, (*MAIN, DECLARED_SHARED)),
 ]
 
 # Imported once for all processes, and so not while a storm is timed.
@@ -101,17 +147,18 @@ def _peak_memory() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1024 if sys.platform == "darwin" else 1)
 
 
-def _caller(storm: Storm, client: str, url: str, shared: str | None, go: Barrier, tally: Tally) -> None:
+def _caller(storm: Storm, client: str, urls: tuple[str, str], shared: str | None, go: Barrier, tally: Tally) -> None:
+    url, background_url = urls
     logging.disable()
     left = iter(range(storm.calls))
 
     async def main() -> None:
-        get = CLIENTS[client](shared)
+        send = partial(CLIENTS[client](shared), storm.method)
 
         async def work() -> None:
             for number in left:
                 try:
-                    response = await get(f"{url}/items/{number}")
+                    response = await send(url + storm.path.format(number=number))
                 except Exception as exc:
                     tally.unanswered += getattr(exc, "response", None) is None
                 else:
@@ -120,6 +167,10 @@ def _caller(storm: Storm, client: str, url: str, shared: str | None, go: Barrier
                 tally.seconds = time.monotonic() - started
 
         go.wait()
+        if storm.background is not None:
+            calls = (send(background_url + storm.background.path) for _ in range(storm.background.calls))
+            asyncio.gather(*calls, return_exceptions=True)
+            await asyncio.sleep(HEAD_START)
         started, memory = time.monotonic(), _peak_memory()
         await asyncio.gather(*(work() for _ in range(storm.workers or storm.calls)))
         tally.memory = _peak_memory() - memory
@@ -130,15 +181,17 @@ def _caller(storm: Storm, client: str, url: str, shared: str | None, go: Barrier
 def weather(storm: Storm, client: str) -> Result:
     with contextlib.ExitStack() as stack:
         host = stack.enter_context(storm.host())
-        shared = stack.enter_context(redis()) if client == SHARED else None
+        other = stack.enter_context(storm.background.host()) if storm.background and storm.background.host else host
+        shared = stack.enter_context(redis()) if client in (SHARED, DECLARED_SHARED) else None
+        arguments = storm, client, (host.url, other.url), shared
         go = PROCESSES.Barrier(storm.processes + 1)
         tallies = [PROCESSES.RawValue(Tally) for _ in range(storm.processes)]
-        callers = [PROCESSES.Process(target=_caller, args=(storm, client, host.url, shared, go, t)) for t in tallies]
+        callers = [PROCESSES.Process(target=_caller, args=(*arguments, go, tally)) for tally in tallies]
         for caller in callers:
             caller.start()
             stack.callback(caller.kill)
         go.wait(60)
-        ends_at = time.monotonic() + storm.longest
+        ends_at = time.monotonic() + storm.longest + (HEAD_START if storm.background else 0)
         for caller in callers:
             caller.join(max(0, ends_at - time.monotonic()))
         calls = storm.calls * storm.processes
