@@ -261,6 +261,32 @@ def test_a_declared_limit_holds_across_processes(server, redis_server):
     assert (len(times), most_in_a_span(times, 0.4) <= 6) == (20, True)
 
 
+def test_a_cancelled_call_frees_its_shared_slot(server, redis_server, caplog):
+    class Stalls(httpx.Auth):
+        calls = 0
+
+        async def async_auth_flow(self, request):
+            self.calls += 1
+            await asyncio.sleep(100 * (self.calls == 2))  # when the retry is signed
+            yield request
+
+    async def main():
+        settings = {"rate_limit": "2/hour", "verify": NO_CERTIFICATES, **QUICK}
+        async with redis.asyncio.Redis.from_url(redis_server.url) as own:
+            async with errhttp.AsyncClient(shared=own, **settings) as client:
+                call = asyncio.ensure_future(client.get(server.url, auth=(auth := Stalls())))
+                while auth.calls < 2:
+                    await asyncio.sleep(0.005)
+                call.cancel()
+                await asyncio.wait([call])
+                await asyncio.wait_for(client.get(server.url), 10)
+            await own.connection_pool.disconnect()
+
+    server.script(500, OK)
+    asyncio.run(main())
+    assert (server.count, warnings_in(caplog)) == (2, [])
+
+
 async def test_a_shared_limit_works_with_the_fake_clock(crowd, server, redis_server, clock):
     times = []
     server.script(lambda handler: times.append(clock.now) or OK)

@@ -122,6 +122,13 @@ async def test_every_kind_of_client_keeps_to_the_limit(every_crowd, server, cloc
     assert times == pytest.approx([0, 0, 0, 60, 60, 60, 120])
 
 
+async def test_the_fake_clock_does_not_run_ahead_of_concurrent_calls(crowd, server, clock):
+    server.script(OK)
+    client = crowd.connect(settings={"rate_limit": "4/second"})
+    assert await crowd.gather(12, client.get, "/") == [200] * 12
+    assert 2 <= clock.now < 2.5
+
+
 async def test_threads_and_tasks_keep_to_the_limit_in_real_time(small_crowd, server):
     times = []
     server.script(lambda handler: times.append(time.monotonic()) or OK)
@@ -189,6 +196,7 @@ SIGNED = "AWS4-HMAC-SHA256 Credential=me/2025, SignedHeaders=host, Signature="
         (lambda n: {"headers": {"authorization": f"key {n}", "x-tenant": "a"}}, True),
         (lambda n: {"headers": {"authorization": "key", "x-tenant": "ab"[n]}}, False),
         (lambda n: {"headers": {"authorization": f"Basic signature{n}=="}}, False),
+        (lambda n: {"headers": {"authorization": "key"}, "params": {"token": n}}, True),
         (lambda n: {"params": {"api_key": n}}, False),
         (lambda n: {"url": f"https://host{n}.example.com"}, False),
         (lambda n: {"extensions": errhttp.options(rate_limit=None)}, False),

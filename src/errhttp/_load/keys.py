@@ -20,9 +20,7 @@ from .._wire.library import origin_of
 LimitKey = Callable[[httpx.Request], object]
 
 # A `name=value` pair that looks like a credential or is part of one, but is different in each request.
-_PER_REQUEST = re.compile(
-    r"[^=]*(sig|nonce|time|page|next|continuation|cursor|response|\bnc|\buri)[^=]*=", re.IGNORECASE
-)
+_PER_REQUEST = re.compile(r"[^=]*(sig|nonce|time|response|\bnc|\buri)[^=]*=", re.IGNORECASE)
 _MODEL_IN_PATH = re.compile(r"/(?:models?|deployments|engines)/([^:]+)")
 
 
@@ -38,7 +36,9 @@ def account_of(request: httpx.Request, key: object = None, *, with_cookies: bool
         if len(headers) > 1 or not with_cookies:
             headers.pop("cookie", None)  # cookies change often, so ignore them if there is another credential
         pairs = [pair for name, value in headers.items() for pair in f"{name}={value}".split(",")]
-        key = sorted(pair for pair in (*pairs, *credential_params(request.url)) if not _PER_REQUEST.match(pair))
+        if not headers.keys() - {"cookie"}:  # beside a credential in a header, a parameter is more likely to be data
+            pairs += credential_params(request.url)
+        key = sorted(pair for pair in pairs if not _PER_REQUEST.match(pair))
     return digest(origin_of(request.url), key)
 
 

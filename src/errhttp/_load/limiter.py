@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import os
-import random
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -24,9 +23,8 @@ from .wakeup import wakeup_for
 _TRANSIT_SHARE = 0.05
 _COLD_START = 0.25  # seconds added to that for the first burst, whose new connections the server must accept
 _RENEW_AFTER = 1.0  # seconds after which a reservation is made again, so that enough of it is left for connecting
-_POLL_INTERVAL, _MAX_POLLS = 0.005, 200  # see `_sleep`
-
-_random = random.SystemRandom()
+_MOST_AHEAD = 1.0  # seconds before a shared slot is free at which it can be reserved
+_POLL_INTERVAL, _MAX_POLLS = 0.01, 100  # see `_sleep_until`
 
 
 class Limiter:
@@ -52,37 +50,46 @@ class Limiter:
 
     async def reserve(self, deadline: float) -> bool:
         """Wait for a slot, unless this attempt has a recent reservation. Return false at the deadline."""
-        queue, store, step = self._queue, self._store, self._step(send_log.reserve)
+        queue = self._queue
         while clock.now() - self._reserved_at > _RENEW_AFTER:
-            left = store.apply(queue.own, step)
-            if not left and store.is_shared and (left := await store.ask(self._io, queue.shared, step)):
-                left += _random.uniform(0, self._transit / 2)  # so that the processes do not all ask at once
+            left = self._store.apply(queue.own, self._step(send_log.reserve)) or await self._reserve_shared(deadline)
             if not left:
+                queue.unsent.add(self._ticket)
                 self._reserved_at = clock.now()
                 self._is_cold = clock.now() - queue.was_full_at > 2 * self._limit.window
             elif clock.now() >= deadline:
                 return False
             else:
                 queue.was_full_at = clock.now()
-                await self._sleep(min(left, deadline - clock.now()))
+                await self._sleep_until(min(clock.now() + left, deadline))
         return True
 
-    async def _sleep(self, seconds: float) -> None:
-        """Sleep, but first give the requests that have a reservation up to a second of real time to be written.
+    async def _reserve_shared(self, deadline: float) -> float:
+        """Take a slot in Redis and return 0, or return the seconds to wait before asking again.
+
+        A slot is reserved shortly before it is free, so that the processes do not all compete for it at that moment.
+        """
+        if not self._store.is_shared:
+            return 0
+        ahead = max(min(self._limit.window / 2, _MOST_AHEAD, deadline - clock.now()), 0)
+        left = await self._store.ask(self._io, self._queue.shared, self._step(send_log.reserve, ahead=ahead))
+        if left > ahead:
+            return left - ahead / 2
+        if left:
+            self._queue.was_full_at = clock.now()
+            await self._io.sleep(left)
+        return 0
+
+    async def _sleep_until(self, moment: float) -> None:
+        """Sleep, but first give other requests that have a reservation up to a second of real time to be written.
 
         A fake clock ends a sleep at once, so it would otherwise run ahead of those requests.
         """
-        ends_at, wakeup = clock.now() + seconds, wakeup_for(self._io)
         for _ in range(_MAX_POLLS):
-            is_unsent = self._queue.own.value.busy_until > clock.now() + self._limit.window + send_log.RESERVATION / 2
-            if not is_unsent or clock.now() >= ends_at:
+            if clock.now() >= moment or not self._queue.unsent - {self._ticket}:
                 break
-            await wakeup.wait(_POLL_INTERVAL)
-        await self._io.sleep(max(ends_at - clock.now(), 0))
-
-    @property
-    def _transit(self) -> float:
-        return min(self._limit.window * _TRANSIT_SHARE, 1)
+            await wakeup_for(self._io).wait(_POLL_INTERVAL)
+        await self._io.sleep(max(moment - clock.now(), 0))
 
     def watch(self, request: httpx.Request, *, is_traced: bool) -> None:
         """Note when httpcore writes the request. With a transport that is not traced, it counts as written now."""
@@ -99,7 +106,9 @@ class Limiter:
             self._mark_sent()
 
     def _mark_sent(self) -> None:
-        self._post(self._step(send_log.mark_sent, allowance=self._transit + self._is_cold * _COLD_START))
+        allowance = min(self._limit.window * _TRANSIT_SHARE, 1) + self._is_cold * _COLD_START
+        self._post(self._step(send_log.mark_sent, allowance=allowance))
+        self._queue.unsent.discard(self._ticket)
 
     async def settle(self) -> None:
         """Record that the attempt has ended."""
@@ -112,6 +121,7 @@ class Limiter:
         """Leave the queue, and settle an abandoned attempt. This never waits, so it is safe on cancellation."""
         if not self._is_settled:
             self._post(self._step(send_log.settle, was_sent=self._was_sent))
+        self._queue.unsent.discard(self._ticket)
         self.leave_front()
         self._load.leave(self._queue)
 

@@ -57,17 +57,21 @@ class SendLog:
 
 
 def _others(log: SendLog, now: float, ticket: str) -> dict[str, tuple[float, int]]:
-    """Return the entries that have not expired, apart from the ticket's own."""
-    return {name: entry for name, entry in log.entries.items() if entry[0] > now + 1e-6 and name != ticket}
+    """Return the entries that have not expired, apart from the ticket's own. Those from Redis are lists, not tuples."""
+    return {name: (at, count) for name, (at, count) in log.entries.items() if at > now + 1e-6 and name != ticket}
 
 
-def reserve(log: SendLog, now: float, *, limit: RateLimit, ticket: str) -> tuple[SendLog, float]:
-    """Reserve a slot and return 0 if there is room. Otherwise return the seconds to wait before asking again."""
+def reserve(log: SendLog, now: float, *, limit: RateLimit, ticket: str, ahead: float = 0) -> tuple[SendLog, float]:
+    """Return the seconds until there may be room. If that is at most `ahead`, reserve the slot."""
     entries = _others(log, now, ticket)
-    if sum(count for _, count in entries.values()) < limit.requests:
-        return SendLog({**entries, ticket: (now + RESERVATION + limit.window, 1)}), 0
+    used, wait = sum(count for _, count in entries.values()), 0.0
+    for expiry, count in sorted(entries.values()):
+        if used >= limit.requests:
+            used, wait = used - count, expiry - now
+    if wait <= ahead:
+        return SendLog({**entries, ticket: (now + RESERVATION + limit.window, 1)}), wait
     # A request that is under way may be settled at any moment, and its entry then expires one window later.
-    return log, min(limit.window, *(expiry - now for expiry, _ in entries.values()))
+    return log, min(wait, limit.window)
 
 
 def mark_sent(log: SendLog, now: float, *, limit: RateLimit, ticket: str, allowance: float) -> tuple[SendLog, None]:

@@ -71,6 +71,7 @@ class LimitQueue(_Queue):
 
     own: Record[SendLog]  # this client's requests, so that it keeps to the limit whatever happens to Redis
     shared: Record[SendLog]  # the requests of every process; it is used only with Redis
+    unsent: set[str] = field(default_factory=set)  # the tickets that have a slot, but have not been written
     was_full_at: float = -math.inf
     members: int = 0
 

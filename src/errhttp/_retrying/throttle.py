@@ -38,6 +38,7 @@ class Throttle:
         self._admission = admission_to(call.io, transport)
         self._budget: OriginBudget | None = None
         self._limiter: Limiter | None = None
+        # This is called now, so that an exception in it is raised before the request is sent.
         self._key = self._policy.limit_key and declared_key(self._policy.limit_key, request)
         self._took = 0.0  # the seconds that the last failed attempt took
         self._is_queue_stalled = False
