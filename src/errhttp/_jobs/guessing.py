@@ -164,11 +164,16 @@ def looks_like_job(answer: JobResponse, finding: Finding) -> bool:
 
 ID_KEY = re.compile(rf".*(id|ids|handle|ticket)|{JOB}")
 _ID_VALUE = re.compile(r"(?=.*\d)\S{6,}|(https?:/)?/\S+")
-_ABOUT_WORK = re.compile(rf"{JOB}|estimat|expect|queue|expir|cost|credit|request|link|header")
-_PAYLOAD_KEYS = ("result", "results", "output", "text", "content")
+_ABOUT_WORK = re.compile(rf"{JOB}|estimat|expect|queue|expir|cost|credit|request|header|poll|retry")
+_IGNORED_KEY = re.compile(r"(?i)link|warning")
+_PAYLOAD_KEY = re.compile(r"results?|output|text|content")
 _OUTPUT_URL_KEY = re.compile(r"(output|download|artifact)(url|uri)")
+_DATA_KEY = re.compile(
+    rf"name|value|total.*|count|rows|percent|description|currency|accesstoken|{_DESCRIPTIVE.pattern}"
+)
+_RECORD_SIZE = 3  # with this many fields of its own, an object is a record whatever their names are
 _STARTED = re.compile(
-    r"(?i)\b(started|triggered|(en)?queued|scheduled|submitted|accepted|initiated|launched|background|will be)\b"
+    r"(?i)\b(started|triggered|(en)?queued|scheduled|submitted|accepted|initiated|launched|async|background|will be)\b"
 )
 
 
@@ -186,26 +191,33 @@ def shows_result(answer: JobResponse, finding: Finding) -> bool:
         return True
     if answer.body.strip() in (b"", b"null", b"{}"):
         return answer.request.method != "POST" and answer.response.status_code != 201
-    fields = [(path, value) for path, value in leaves_of(answer.content) if value not in (None, "")]
-    named = [(fold(str(path[-1])) if path else "message", str(value)) for path, value in fields]
-    if any(key in ("message", "msg", "detail") and _STARTED.search(text[:200]) for key, text in named):
+    leaves = [(path, value) for path, value in leaves_of(answer.content) if not _IGNORED_KEY.search(str(path))]
+    fields = [(_names_in(path)[-1], str(value)) for path, value in leaves if value]
+    if any(_STARTED.search(text[:200] if key in ("message", "msg", "detail") else key) for key, text in fields):
         return False
-    has_id = any(" " not in text and (ID_KEY.fullmatch(key) or _ID_VALUE.fullmatch(text)) for key, text in named)
-    names_job = any(map(_names_job, answer.nodes))
-    return not has_id or any(_is_data(path, value, names_job=names_job) for path, value in fields)
-
-
-def _is_data(path: Path, value: object, *, names_job: bool) -> bool:
-    """Whether a field holds a result. Beside a job's id, only a list or a field named as a result counts."""
-    keys = [fold(key) for key in path if isinstance(key, str)] or [""]
-    if ID_KEY.fullmatch(keys[-1]) or any("link" in key for key in keys):
-        return False
-    if len(keys) < len(path) or _OUTPUT_URL_KEY.fullmatch(keys[-1]):
+    if not any(" " not in text and (ID_KEY.fullmatch(key) or _ID_VALUE.fullmatch(text)) for key, text in fields):
         return True
-    if isinstance(value, bool) or (isinstance(value, str) and _ID_VALUE.fullmatch(value)):
-        return value is True and bool(_STEP_DONE_KEY.fullmatch(keys[-1]))
-    is_metadata = _METADATA_KEY.fullmatch(keys[-1]) or any(map(_ABOUT_WORK.search, keys))
-    return any(key in _PAYLOAD_KEYS for key in keys) or not (names_job or is_metadata)
+    is_job = any(map(_names_job, answer.nodes)) or "job" in children_of(answer.root)
+    return sum(_weight(path, value, is_job=is_job) for path, value in leaves) >= _RECORD_SIZE
+
+
+def _names_in(path: Path) -> list[str]:
+    """Return the folded keys of a path. A body that is plain text counts as a message."""
+    return [fold(key) for key in path if isinstance(key, str)] or ["message"]
+
+
+def _weight(path: Path, value: object, *, is_job: bool) -> int:
+    """Say how strongly a field indicates a result. Beside a job's id, only a list or a field named as a result does."""
+    keys = _names_in(path)
+    key = keys[-1]
+    if ID_KEY.fullmatch(key) or value is None:
+        return 0
+    is_id = isinstance(value, str) and _ID_VALUE.fullmatch(value)
+    is_payload = any(isinstance(part, int) for part in path) or (any(map(_PAYLOAD_KEY.fullmatch, keys)) and not is_id)
+    is_done = _OUTPUT_URL_KEY.fullmatch(key) or (value is True and _STEP_DONE_KEY.fullmatch(key))
+    if is_payload or is_done or (not is_job and _DATA_KEY.fullmatch(key)):
+        return _RECORD_SIZE
+    return int(not (is_job or is_id or _METADATA_KEY.fullmatch(key) or any(map(_ABOUT_WORK.search, keys))))
 
 
 # Explicit state fields.

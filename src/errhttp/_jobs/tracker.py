@@ -174,10 +174,8 @@ class Tracker:
         if poller.request is None:
             running = WaitTimeout(details=answer.document, request=answer.request, response=response)
             chosen = await self._poll_from_policy(running)
-            poller.request, self._url_guess = (
-                chosen or get(own_url(answer), answer.request),
-                "" if chosen else "derived",
-            )
+            poller.request = chosen or get(own_url(answer), answer.request)
+            self._url_guess = "" if chosen else "derived"
         if poller.request is not None:
             return None
         if self.state is None and await self._is_over(answer, finding):
@@ -283,11 +281,8 @@ class Tracker:
                 failures.describe_job(error, last)
             hide(error, secrets_in(poller.requests.template))  # a job's body may repeat the submission's secrets
             if poller.request is not None:
-                notes.home, notes.poll, notes.job = (
-                    poller.requests.origin,
-                    poller.request,
-                    self._saved_state(poller.request),
-                )
+                notes.home, notes.poll = poller.requests.origin, poller.request
+                notes.job = self._saved_state(poller.request)
                 error.details["poll_url"] = poller.requests.storable_url(poller.request)
             if isinstance(error, WaitTimeout) and self._polled_from is not None:
                 error.response = self._polled_from  # `poll` is given this again when the wait resumes
