@@ -25,16 +25,27 @@ def load(name):
 UNREAD = {
     "appwrite-503-disabled",
     "bitfinex-500-nonce",
+    "clickhouse-max-rows",
+    "clickhouse-readonly",
+    "etcd-lease-dup",
+    "etcd-no-token",
+    "gitea-merge-checking",
+    "gitea-merge-diverged",
+    "influxdb-no-rp",
+    "influxdb-query-no-db",
+    "influxdb-user-dup",
     "infoway-200-count",
     "mailup-500-sent",
     "moodle-200-access",
     "okx-200-nested-parameter",
     "openexchangerates-429-not-allowed",
+    "pygeoapi-result-not-ready",
     "semrush-400-pair",
     "trino-200-syntax",
     "xendit-400-payment-token",
 }
-CASES = [case for name in ("responses", "more", "gathered") for case in load(name) if case["id"] not in UNREAD]
+FILES = ("responses", "more", "gathered", "servers")
+CASES = [case for name in FILES for case in load(name) if case["id"] not in UNREAD]
 JSON_CASES = [case for case in CASES if case["body"].startswith("{")]
 RULES = errhttp.Rules(inspect_success=True)
 

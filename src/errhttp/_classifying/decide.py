@@ -15,36 +15,38 @@ from .._errors.codes import (
     PayloadTooLarge,
     RateLimited,
     RequestFailed,
+    ServerError,
     UsageLimitReached,
     ValidationError,
     for_status,
 )
-from .._providers.catalog import RATE_LIMIT_PHRASES
+from .._errors.records import WriteHint
+from .._providers.catalog import KEY_IN_FLIGHT, RATE_LIMIT_PHRASES
 from .._providers.contracts import BY_REASON
-from .._providers.knowledge import Meaning
 from .._providers.lookup import EVERYWHERE
-from .._providers.vocabulary import CONCURRENT, LONG, LONG_UNIT, SHORT, SHORT_UNIT, Terms
 from .._reading import waits
-from .._reading.names import member
+from .._reading.headers import should_retry
+from .._reading.names import member, spellings, stem
 from .evidence import VALIDATING, Evidence, Verdict
 from .rules import class_for_code, class_for_status
 from .wording import read_code
 
 _SHORT_WAIT = 120
+_KEY_IN_FLIGHT = {stem(code) for code in KEY_IN_FLIGHT}
 _OVERRIDE_RATE_LIMIT = (BillingWall, EntitlementError, PayloadTooLarge)
 
 
 def _read_prose(evidence: Evidence, status: int | None) -> Verdict | None:
     """Classify the message as if it came with `status`, by a provider's listed phrase or else by the vocabulary."""
     tables = filter(None, (evidence.provider, EVERYWHERE))
-    error = next(filter(None, (table.phrase(evidence.lowered, status) for table in tables)), None)
-    meaning = Meaning(error) if error else evidence.wording.meaning(status)
+    listed = next(filter(None, (table.phrase(evidence.lowered, status) for table in tables)), None)
+    meaning = listed or evidence.wording.meaning(status)
     if meaning is None:
         return None
     may_be_rate = meaning.strength == "cap" or (issubclass(meaning.error, BillingWall) and status in (429, None))
     if may_be_rate and _clears_soon(evidence):
-        return Verdict(RateLimited, "phrase")
-    return Verdict(meaning.error, "phrase", meaning.retryable, meaning.strength == "generic")
+        return Verdict(RateLimited, "phrase", words=meaning.words + evidence.wording.quote("later"))
+    return Verdict(meaning.error, "phrase", meaning.retryable, meaning.strength == "generic", words=meaning.words)
 
 
 def _refine_limit(verdict: Verdict, evidence: Evidence) -> Verdict:
@@ -55,24 +57,27 @@ def _refine_limit(verdict: Verdict, evidence: Evidence) -> Verdict:
         longer = _longer_limit(evidence)
         is_outranked = longer and longer.error is InsufficientCredits and verdict.basis == "header"
         return verdict if longer is None or is_outranked else longer
-    if verdict.error is UsageLimitReached and _is_short_window(evidence):
-        return Verdict(RateLimited, "phrase")
-    if verdict.error is InsufficientCredits and any(phrase in evidence.lowered for phrase in RATE_LIMIT_PHRASES):
-        return Verdict(RateLimited, "phrase")
-    return verdict
+    phrases = tuple(phrase for phrase in RATE_LIMIT_PHRASES if phrase in evidence.lowered)
+    if verdict.error is InsufficientCredits and phrases:
+        return Verdict(RateLimited, "phrase", words=phrases)
+    # The message corrects a code in two more cases: a quota for a short window, and a request that is too large.
+    is_short = evidence.wording.has("SHORT_WINDOW") and not evidence.wording.has("LONG, LONG_UNIT")
+    correction = {UsageLimitReached: RateLimited if is_short else None, ServerError: PayloadTooLarge}.get(verdict.error)
+    from_prose = _read_prose(evidence, evidence.status) if correction else None
+    return from_prose if from_prose and from_prose.error is correction else verdict
 
 
 def _refine_quota(verdict: Verdict, evidence: Evidence) -> Verdict:
     """Decide whether a code that names a quota means a lasting limit, a rate limit or something else."""
     if evidence.status == 429 or (evidence.header_wait is not None and evidence.header_wait <= _SHORT_WAIT):
-        return Verdict(RateLimited, verdict.basis)
+        return Verdict(RateLimited, verdict.basis, words=verdict.words)
     if _clears_soon(evidence):
-        return Verdict(RateLimited, "phrase")
+        return Verdict(RateLimited, "phrase", words=evidence.wording.quote("later"))
     from_prose = _read_prose(evidence, evidence.status)
     if from_prose is None or from_prose.error is verdict.error or from_prose.is_generic:
         return verdict
     # The code says that this is a quota, so the message makes it a rate limit only by naming a short window.
-    is_short_rate = from_prose.error is RateLimited and evidence.wording.has(SHORT)
+    is_short_rate = from_prose.error is RateLimited and evidence.wording.has("SHORT")
     overrides = is_short_rate or issubclass(from_prose.error, (*_OVERRIDE_RATE_LIMIT, ValidationError))
     return from_prose if overrides else verdict
 
@@ -81,25 +86,19 @@ def _longer_limit(evidence: Evidence) -> Verdict | None:
     """Return a different verdict if an apparent rate limit will not clear after a short wait."""
     facts = evidence.facts
     # A window named in a field of the body takes precedence over the message.
-    if _names_window(facts.windows, LONG | LONG_UNIT):
+    if _names_window(facts.windows, "LONG, LONG_UNIT"):
         return Verdict(UsageLimitReached, "body")
-    if _names_window(facts.windows, SHORT | SHORT_UNIT):
+    if _names_window(facts.windows, "SHORT, SHORT_UNIT"):
         return None
-    if _names_window(waits.spent_names(facts.headers), LONG | LONG_UNIT) and not _clears_soon(evidence):
+    if _names_window(waits.spent_names(facts.headers), "LONG, LONG_UNIT") and not _clears_soon(evidence):
         return Verdict(UsageLimitReached, "header")
-    from_prose = _read_prose(evidence, 429) if (evidence.status or 400) < 500 else None
-    return from_prose if from_prose and issubclass(from_prose.error, _OVERRIDE_RATE_LIMIT) else None
+    from_prose = _read_prose(evidence, 429)
+    overrides = _OVERRIDE_RATE_LIMIT if (evidence.status or 400) < 500 else PayloadTooLarge
+    return from_prose if from_prose and issubclass(from_prose.error, overrides) else None
 
 
-def _names_window(names: list[str], window: Terms) -> bool:
+def _names_window(names: list[str], window: str) -> bool:
     return any(read_code(name[:200]).has(window) for name in names[:20])
-
-
-def _is_short_window(evidence: Evidence) -> bool:
-    """Whether the message names a limit of seconds, minutes or an hour, and no longer one."""
-    from_prose = _read_prose(evidence, evidence.status)
-    is_short = evidence.wording.has(SHORT - CONCURRENT) and not evidence.wording.has(LONG | LONG_UNIT)
-    return is_short and from_prose is not None and from_prose.error is RateLimited
 
 
 def _clears_soon(evidence: Evidence) -> bool:
@@ -147,11 +146,10 @@ def by_message(evidence: Evidence) -> Verdict | None:
         verdict = _read_prose(evidence, evidence.status) if may_be_size else None
         return verdict if verdict and verdict.error is ValidationError else None
     verdict = _read_prose(evidence, evidence.usual_status)
-    if fallback and fallback.is_generic and fallback.error is RequestFailed:
+    if verdict is None or fallback is None or (fallback.is_generic and fallback.error is RequestFailed):
         return verdict  # A code such as "unknown_error" carries no information.
-    if verdict and fallback and (verdict.is_generic or (verdict.error is fallback.error and verdict.retryable is None)):
-        return None
-    return verdict
+    adds_nothing = verdict.is_generic or (verdict.error is fallback.error and verdict.retryable is None)
+    return None if adds_nothing or (fallback.retryable is False and verdict.is_retryable) else verdict
 
 
 def by_broad_code(evidence: Evidence) -> Verdict | None:
@@ -181,15 +179,40 @@ def _from_codes(evidence: Evidence, strength: str) -> list[Verdict]:
     """Return a verdict for each code whose meaning has this strength."""
     verdicts = []
     for code in evidence.codes:
-        if code.meaning is None or code.meaning.strength != strength:
+        if (meaning := code.meaning) is None or meaning.strength != strength:
             continue
-        error = code.meaning.error
+        error = meaning.error
         if code.text in BY_REASON and evidence.facts.envelopes:
             reason = str(member(evidence.facts.envelopes[-1], "reason"))
             error = BY_REASON[code.text].get(reason.partition(":")[0], error)
         basis = "status" if strength == "broad" and evidence.repeats_status(code.text) else code.basis
         # A word such as "busy" or "timeout" in an unlisted code may describe anything, such as a step of a failed job.
-        is_guess = strength == "broad" and not (evidence.provider or EVERYWHERE.meaning(code.text))
-        is_generic = strength == "generic" or is_guess
-        verdicts.append(Verdict(error, basis, code.meaning.retryable, is_generic, is_cap=strength == "cap"))
+        is_generic = strength == "generic" or (strength == "broad" and bool(meaning.words) and not evidence.provider)
+        verdicts.append(Verdict(error, basis, meaning.retryable, is_generic, strength == "cap", meaning.words))
     return verdicts
+
+
+def write_hint(verdict: Verdict, evidence: Evidence) -> WriteHint | None:
+    """Return what the body says about a write, beyond what its status and its class say. `writes` acts on it."""
+    facts = evidence.facts
+    if not (verdict.is_retryable or facts.retryable):
+        # GraphQL leaves out `data` only if the request failed before it was executed.
+        root = facts.envelopes[0] if facts.envelopes else {}
+        return "refused" if root.keys() - {"extensions"} == {"errors"} and (evidence.status or 0) < 500 else None
+
+    def says(items: str) -> bool:
+        return evidence.wording.has(items) or any(read_code(code.text).has(items) for code in evidence.codes)
+
+    has_key_code = any(_KEY_IN_FLIGHT.intersection(spellings(code.text)) for code in evidence.codes)
+    if issubclass(verdict.error, Conflict) and (verdict.basis == "header" or has_key_code or says("IDEMPOTENCY")):
+        return "in_flight"
+    if not (verdict.words or verdict.basis == "status") or facts.retryable or should_retry(facts.headers):
+        return None  # The user, a documented code or the server itself says that the request may be sent again.
+    if verdict.error is RateLimited or evidence.status == 503:
+        # These often mention unrelated work, as in "upgrade in progress" or "the limit is 3 running jobs".
+        is_under_way = says("ALREADY_STARTED") and not evidence.wording.has("LIMIT, THROTTLED, TOO_MANY, CONCURRENT")
+    else:
+        is_under_way = says("UNDER_WAY, ALREADY_STARTED")
+    if is_under_way:
+        return "under_way"
+    return "unknown" if verdict.words and verdict.error is ServerError and says("FAULT, UNEXPECTED") else None

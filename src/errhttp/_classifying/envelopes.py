@@ -110,5 +110,6 @@ def find_envelope(nodes: list[dict[str, Any]], has_status: bool) -> Envelope | N
             stated = node.get("error_code")
             error = _class_named(stated if type(stated) is str else code)
             if is_complete or (error and not has_status) or (error and shape is TOOL and code not in VAGUE):
-                return Envelope(shape, node, error)
+                # Without a response around it, the envelope is a finished verdict that its message must not change.
+                return Envelope(shape, node, error or (None if has_status else reads_as(code)))
     return None

@@ -8,17 +8,16 @@ from http.client import responses
 
 from .._errors.base import Error
 from .._errors.records import Basis
-from .._providers.catalog import USUAL_STATUSES
+from .._providers.catalog import GRPC_CODES, USUAL_STATUSES
 from .._providers.knowledge import Meaning
 from .._providers.lookup import Table, provider_table
-from .._providers.vocabulary import YOUR_PLAN
 from .._reading import waits
 from .._reading.facts import Facts
 from .._reading.headers import header_codes
-from .._reading.names import fold, is_likely_status, stem
+from .._reading.names import fold, folded, is_likely_status, stem
 from .envelopes import Envelope, find_envelope
 from .rules import Rules
-from .wording import Wording, code_meaning, read_message
+from .wording import Wording, code_meaning
 
 VALIDATING = (400, 422)
 
@@ -35,6 +34,11 @@ class Verdict:
     retryable: bool | None = None  # `None` means the default of the class.
     is_generic: bool = False  # No specific code supports this verdict.
     is_cap: bool = False  # The code names a quota, which may still prove to be a rate limit.
+    words: tuple[str, ...] = ()  # The words of the message or of an unlisted code that the verdict was guessed from.
+
+    @property
+    def is_retryable(self) -> bool:
+        return self.error.retryable if self.retryable is None else self.retryable
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Evidence:
         kept = (text[:_MAX_PROSE] for text in texts if not (self.status and self.repeats_status(text)))
         prose = "\n".join(dict.fromkeys(kept))[:_MAX_PROSE]
         # A validation message may quote anything that the user typed, so ignore it unless it mentions their plan.
-        is_about_input = self.status in VALIDATING and facts.lists_fields and not read_message(prose).has(YOUR_PLAN)
+        is_about_input = self.status in VALIDATING and facts.lists_fields and not Wording(prose).has("YOUR_PLAN")
         return "" if is_about_input else prose
 
     @property
@@ -74,7 +78,7 @@ class Evidence:
 
     @functools.cached_property
     def wording(self) -> Wording:
-        return read_message(self.prose if self.rules.phrases else "")
+        return Wording(self.prose if self.rules.phrases else "")
 
     @functools.cached_property
     def header_wait(self) -> float | None:
@@ -101,5 +105,13 @@ def gather(http_status: int | None, facts: Facts, host: str, rules: Rules) -> Ev
     provider = provider_table(host, facts.envelopes, facts.headers)
     found: list[tuple[str, int, Basis]] = [(text, rank, "body") for rank, text in facts.codes[:_MAX_CODES]]
     found += [(text, 0, "header") for text in header_codes(facts.headers)]
-    codes = [Code(text, rank, basis, code_meaning(text, status, provider)) for text, rank, basis in found]
+    grpc = _grpc_code(facts, status) if provider is None else {}
+    codes = [Code(text, rank, by, grpc.get(text) or code_meaning(text, status, provider)) for text, rank, by in found]
     return Evidence(http_status, status, facts, envelope, codes, provider, rules)
+
+
+def _grpc_code(facts: Facts, status: int | None) -> dict[str, Meaning | None]:
+    """If the body has the form of a gRPC status, map its numeric code to what that means with this HTTP status."""
+    node = folded(facts.envelopes[-1]) if facts.envelopes else {}
+    is_grpc = type(node.get("code")) is int and node.keys() <= {"code", "message", "details", "error"}
+    return {str(node["code"]): GRPC_CODES.get((node["code"], status or 0))} if is_grpc else {}

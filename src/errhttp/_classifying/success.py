@@ -9,7 +9,6 @@ from __future__ import annotations
 import re
 
 from .._errors.codes import AuthFailed, BillingWall, EntitlementError, RateLimited
-from .._providers import vocabulary as v
 from .._providers.lookup import EVERYWHERE
 from .._reading.facts import Node
 from .._reading.keys import Role, role_of
@@ -35,8 +34,8 @@ _WRAPPERS = ("response", "detail", "status", "meta", "header", "result", "messag
 _NOTICES = frozenset(("information", "info", "note", "notice"))
 _TEXT_ROLES = (Role.MESSAGE, Role.DETAIL, Role.CODE_OR_MESSAGE)
 _REFUSALS = (RateLimited, BillingWall, EntitlementError, AuthFailed)
-_API_TERMS = v.REQUESTS | v.RATE | v.THROTTLED | v.LIMIT | v.QUOTA | v.CREDIT | v.CREDENTIAL | v.TOKEN | v.PAID_PLAN
-_PROBLEM = v.FAILED | v.INVALID | v.MISSING | v.DENIED | v.THROTTLED | v.LACKING | v.OVER | v.GONE | v.REACHED
+_API_TERMS = "REQUESTS, RATE, THROTTLED, LIMIT, QUOTA, CREDIT, CREDENTIAL, TOKEN, PAID_PLAN"
+_PROBLEM = "FAILED, INVALID, MISSING, DENIED, THROTTLED, LACKING, OVER, GONE, REACHED"
 
 
 def is_error(document: object, evidence: Evidence) -> bool:
@@ -186,7 +185,7 @@ def _message_is_error(root: Node, evidence: Evidence) -> bool:
     if _has_known_code(evidence) or (mentions_failure and any(code.meaning for code in evidence.codes)):
         return True
     if _has_error_text(root):
-        is_fine = any(code.text in ("0", "200") for code in evidence.codes) or evidence.wording.has(v.SUCCEEDED)
+        is_fine = any(code.text in ("0", "200") for code in evidence.codes) or evidence.wording.has("SUCCEEDED")
         return mentions_failure or not evidence.codes or not is_fine
     is_api_refusal = _mentions_refusal(evidence) and evidence.wording.has(_API_TERMS)
     return (is_api_refusal and (mentions_failure or root.keys() <= _NOTICES)) or _has_failure_code(root, evidence)
@@ -201,7 +200,7 @@ def _has_known_code(evidence: Evidence) -> bool:
 def _has_failure_code(root: Node, evidence: Evidence) -> bool:
     """Whether a numeric code means failure, judging by the message beside it or by an empty payload field."""
     number = next((code.text for code in evidence.codes if _NUMBERED.fullmatch(code.text)), None)
-    if number is None or number in ("0", "200") or evidence.wording.has(v.SUCCEEDED) or not evidence.rules.phrases:
+    if number is None or number in ("0", "200") or evidence.wording.has("SUCCEEDED") or not evidence.rules.phrases:
         return False
     is_left_empty = not root.keys().isdisjoint(_PAYLOADS) and not re.fullmatch(_SUCCESS_CODE, number)
     return is_left_empty or evidence.wording.has(_PROBLEM) or evidence.wording.meaning(None) is not None

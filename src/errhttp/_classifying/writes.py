@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from .._errors.base import Error, notes_of, set_landed
-from .._errors.codes import Conflict, NetworkError, RateLimited, ServerError, TimedOut, WaitTimeout
+from .._errors.codes import NetworkError, RateLimited, ServerError, TimedOut, WaitTimeout
 from .._errors.records import Reach
 
 if TYPE_CHECKING:
@@ -21,11 +21,12 @@ ResendWrites = Literal["refused", "failed", "always"]
 WriteResult = Literal[
     "refused",  # the request was not sent, or the server did nothing: a rejection, a rate limit, a 503
     "in_flight",  # this attempt was refused because the server is still working on an earlier one
+    "under_way",  # this attempt was refused, and its wording says that the same work may be running already
     "failed",  # a plain 5xx, which servers also send after they commit
     "unknown",  # a timeout, a lost connection, or a write that is partly done
     "accepted",  # a success, even if something went wrong afterwards
     "running",  # the write started a job
-    "flagged",  # an error has `may_have_landed` set, but does not say which write it means
+    "flagged",  # the write may have landed, and its work may be under way or the error does not say which write it was
 ]
 
 READS = frozenset(("GET", "HEAD", "OPTIONS", "TRACE", "QUERY"))
@@ -37,6 +38,7 @@ GENERATED_KEY = "errhttp_key"  # the request extension that distinguishes errhtt
 _TABLE: dict[WriteResult, tuple[bool, tuple[ResendWrites, ...]]] = {
     "refused": (False, RESEND_WRITES),
     "in_flight": (True, RESEND_WRITES),
+    "under_way": (False, ()),
     "failed": (True, ("failed", "always")),
     "unknown": (True, ("always",)),
     "accepted": (True, ("always",)),
@@ -92,11 +94,14 @@ def result_of(error: Error) -> WriteResult:
         return "unknown"
     status = error.status if (error.status or 0) >= 400 else notes.stands_for or error.status
     # The wording of a message is a guess. It may add doubt about a write, but it may not remove any.
-    is_guess = error.basis == "phrase" and not notes.header_says_retry
-    if is_guess and isinstance(error, (TimedOut, NetworkError)):
-        return "unknown"
-    result = _by_status(status) if is_guess else _by_code(error, status)
-    return "in_flight" if result == "refused" and isinstance(error, Conflict) and error.retryable else result
+    is_guess = error.basis == "phrase" or (bool(notes.words) and isinstance(error, ServerError))
+    if not is_guess or notes.header_says_retry:
+        result = _by_code(error, status)
+    else:
+        result = "unknown" if isinstance(error, (TimedOut, NetworkError)) else _by_status(status)
+    if notes.write_hint is not None and "refused" in (result, notes.write_hint):
+        return notes.write_hint
+    return "flagged" if notes.write_hint == "under_way" else result
 
 
 def _by_status(status: int | None) -> WriteResult:

@@ -128,6 +128,8 @@ else:
 
 # How far a request got. "refused" means that the protocol guarantees that the server did not process it.
 Reach = Literal["not_sent", "refused", "sent", "answered"]
+# What the body of an error says about a write. `_classifying.writes` describes these values.
+WriteHint = Literal["refused", "in_flight", "under_way", "unknown"]
 
 
 @dataclass
@@ -146,6 +148,8 @@ class Notes:
     window: float | None = None  # the length in seconds of the rate limit's window, if the server gave it
     is_guess: bool = False  # the code was guessed from an exception's text, so the error is not retried
     is_generic: bool = False  # the body had no specific error code
+    words: tuple[str, ...] = ()  # the words of the message or of an unlisted code that the class was guessed from
+    write_hint: WriteHint | None = None
     secrets: Secrets = field(default_factory=Secrets, compare=False)  # found in its requests; never pickled
     home: str | None = None  # the only origin that may receive credentials when polling resumes
     poll: httpx.Request | None = None  # the request that resumes polling; never pickled

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from .._errors import codes as e
-from .knowledge import CAP, Phrase, Provider, broad, generic, transient
+from .knowledge import CAP, Meaning, Phrase, Provider, broad, generic, transient
 
 # fmt: off
+# These say that the server is still working on an earlier request with the same idempotency key.
+KEY_IN_FLIGHT = {"idempotency_key_in_use", "idempotency_key_locked", "request_in_progress", "request_in_flight",
+                 "concurrent_idempotent_requests", "TransactionInProgressException"}
+
 PROVIDERS = (
     # Codes that many APIs share, and that the vocabulary alone would misread or miss.
     Provider("Common spellings", {
@@ -21,15 +25,15 @@ PROVIDERS = (
         e.WaitTimeout: {"wait_timeout"},
         e.JobFailed: {"job_failed"},
         e.Conflict: {"idempotency_key_mismatch", "idempotency_mismatch", "invalid_idempotent_request"},
-        transient(e.Conflict): {"idempotency_key_in_use", "idempotency_key_locked", "request_in_progress",
-                                "request_in_flight", "concurrent_idempotent_requests"},
+        transient(e.Conflict): KEY_IN_FLIGHT,
         broad(e.AuthFailed): {"token_expired", "expired_token"},
         broad(e.Forbidden): {"forbidden"},
         broad(e.NotFound): {"not_found"},
         broad(e.RateLimited): {"too_many_requests"},
         broad(e.TimedOut): {"timeout", "timed_out"},
         broad(e.ValidationError): {"validation_error"},
-        broad(e.Conflict): {"conflict", "resource_already_exists"},
+        broad(e.Conflict): {"conflict", "resource_already_exists",
+                            "*idempotency_conflict", "*idempotency_key_conflict"},
         broad(e.NetworkError): {"network_error"},
         broad(e.InsufficientCredits): {"payment_required"},
         generic(e.ValidationError): {"invalid_request", "bad_request", "invalid", "invalid_input", "invalid_parameter",
@@ -131,8 +135,8 @@ PROVIDERS = (
         e.UsageLimitReached: {"ServiceQuotaExceededException", "TooManyBuckets"},
         e.TimedOut: {"RequestTimeout", "ModelTimeoutException"},
         e.Conflict: {"IdempotentParameterMismatch", "ConditionalCheckFailedException"},
-        transient(e.Conflict): {"TransactionInProgressException", "TransactionConflictException", "OperationAborted",
-                                "ConditionalRequestConflict", "ReplicatedWriteConflictException"},
+        transient(e.Conflict): {"TransactionConflictException", "OperationAborted", "ConditionalRequestConflict",
+                                "ReplicatedWriteConflictException"},
         e.ServerError: {"ModelNotReadyException", "InsufficientInstanceCapacity"},
         e.PayloadTooLarge: {"EntityTooLarge"},
         e.NotFound: {"NoSuchKey", "NoSuchBucket", "NoSuchEntity"},
@@ -313,6 +317,20 @@ PROVIDERS = (
     }),
     Provider("Django REST framework", phrases=[Phrase(e.AuthFailed, [403], "authentication credentials")]),
 )
+
+# gRPC gateways send the gRPC status as a number in `code`. Other APIs use small numbers too, so the number counts only
+# with the HTTP status that gateways send for it. UNKNOWN (2) and ABORTED (10) say no more than that status does.
+GRPC_CODES = {
+    **dict.fromkeys([(3, 400), (9, 400), (9, 412), (11, 400)], Meaning(e.ValidationError, "broad", retryable=False)),
+    **dict.fromkeys([(13, 500), (14, 503), (15, 500)], Meaning(e.ServerError)),
+    (4, 504): Meaning(e.TimedOut),
+    (5, 404): Meaning(e.NotFound),
+    (6, 409): Meaning(e.Conflict),
+    (7, 403): Meaning(e.Forbidden, "broad", retryable=False),
+    (8, 429): broad(e.RateLimited),
+    (12, 501): Meaning(e.RequestFailed),
+    (16, 401): Meaning(e.AuthFailed),
+}
 
 # The status that each code is usually sent with. It is used when there is no status, as in a stream's error event.
 USUAL_STATUSES = {

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from .._errors.base import Error
 from .._errors.codes import UsageLimitReached
-
-Statuses = frozenset[int | None]
 
 
 @dataclass(frozen=True)
@@ -21,11 +19,15 @@ class Meaning:
     - `cap`: the code names a quota, which some providers count per minute. It is treated as a rate limit if the status
       is 429 or the quota resets soon.
     - `generic`: the code is used only if there is no status.
+
+    `retryable` overrides the default of the class. If a broad code sets it to `False`, the message may still name a
+    different error, but not a retryable one.
     """
 
     error: type[Error]
     strength: Literal["exact", "broad", "cap", "generic"] = "exact"
     retryable: bool | None = None
+    words: tuple[str, ...] = ()  # The words that this meaning was guessed from, if it was.
 
 
 # A plain class as a key has the strength `exact`. Codes match in any spelling, and `*End` matches by suffix.
@@ -60,8 +62,18 @@ class Provider:
     own_wait: float | None = None  # The seconds to wait after a rate limit, if the response gives no wait.
 
 
-def exact(error: type[Error]) -> Meaning:
-    return Meaning(error)
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """One row of `wording_rules.RULES`. The word lists use the notation that `vocabulary` describes."""
+
+    status: int | None  # The example's status.
+    example: str  # A message or a code that this rule decides.
+    meaning: Meaning
+    needs: Sequence[str]  # One sentence must have an item from each of these lists.
+    on: Collection[int | None] = ()  # The statuses on which the rule applies to a message.
+    codes: Collection[int | None] = ()  # The statuses on which it applies to the words of a code.
+    also: str = ""  # The text must have one of these too, in any sentence.
+    unless: str = ""  # The text must have none of these.
 
 
 def broad(error: type[Error]) -> Meaning:

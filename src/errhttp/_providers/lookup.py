@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 
-from .._errors.base import Error
 from .._reading.names import spellings, stem
 from .._reading.prose import without_input
 from . import catalog, contracts
@@ -38,11 +37,11 @@ class Table:
         found += [meaning for end, meaning in self._endings.items() if any(name.endswith(end) for name in names)]
         return found[0] if found else None
 
-    def phrase(self, lowered: str, status: int | None) -> type[Error] | None:
+    def phrase(self, lowered: str, status: int | None) -> Meaning | None:
         for phrase in self._phrases:
             is_there = phrase.wording in lowered and phrase.wording in without_input(lowered)
             if is_there and (status is None or status in phrase.statuses):
-                return phrase.error
+                return Meaning(phrase.error, words=(phrase.wording,))
         return None
 
 

@@ -30,7 +30,8 @@ _COMPLAINT = r"invalid|unknown|unexpected|unrecogni[sz]ed|unsupported|not a vali
 _ECHOED_INPUT = _compiled(
     # Assume that quoted text is the caller's input, unless it names a credential or the limit that was hit.
     (rf"(\b(?:limit|metric) {_QUOTED}|\W(?:x-)?(?:api.?key|access.?token)\W)|{_QUOTED}", r" \1 "),
-    (rf"(\b(?:{_COMPLAINT}) (?!request|error|exception)[\w ]{{1,40}}: |\b(?:got|received):? (?=\S))[^.;]*", r"\1"),
+    (rf"(\b(?:{_COMPLAINT}) (?!request|error|exception)[\w ]{{1,40}}: )[^.;]*", r"\1"),
+    (r"(\b(?:got|received):? (?=\S))(?![\w ]{1,20} (?:larger|bigger) than)[^.;]*", r"\1"),
     (r"(?:^|(?<=[.;:]))[^.;:]{1,80}(?= is not (?:a valid|one of))", " value"),
 )
 _EXCEPT_STATE_VERBS = (
@@ -83,6 +84,23 @@ def _rewritten(text: str, rewrites: Iterable[tuple[re.Pattern[str], str]]) -> st
 def stems(text: str) -> list[str]:
     """Return the stem of each word, with `FULL_STOP` and `PAUSE` for punctuation. Numbers and fillers are dropped."""
     return [stem for token in _TOKEN.findall(text) if (stem := _stem(token))]
+
+
+def as_written(terms: Iterable[str], message: str) -> tuple[str, ...]:
+    """Return the message's own words for stemmed terms, in their order. A term such as `no:credit` gets its "no"."""
+    tokens = [token for token in _TOKEN.finditer(message) if _stem(token[0])]
+    stemmed = [_stem(token[0]) for token in tokens]
+    found = []
+    for term in terms:
+        form, _, phrase = term.rpartition(":")
+        wanted = phrase.split()
+        starts = (start for start in range(len(tokens)) if stemmed[start : start + len(wanted)] == wanted)
+        spans = [(tokens[start].start(), tokens[start + len(wanted) - 1].end()) for start in starts]
+        # If the term is not there, `normalize` wrote it in place of other words, such as "daily" for "24 hours".
+        rewritten = (pattern.search(message) for pattern, new in _NORMALIZATIONS if set(wanted) & set(stems(new)))
+        for start, end in (spans or [match.span() for match in rewritten if match])[:1]:
+            found.append((start, (f"{form} " if form in ("no", "not") else "") + message[start:end].strip()))
+    return tuple(dict.fromkeys(text for _, text in sorted(found)))
 
 
 @functools.lru_cache(maxsize=4096)
