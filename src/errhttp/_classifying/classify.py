@@ -25,7 +25,7 @@ from .._reading.facts import Facts
 from .._reading.headers import lower_headers, request_id, should_retry
 from .._reading.keys import Role, role_of
 from .._reading.names import is_likely_status, is_status
-from .decide import decide
+from .decide import decide, write_hint
 from .evidence import VALIDATING, Code, Evidence, Verdict, gather
 from .libraries import library_of
 from .rules import Rules, checked_rules, is_worth_reading, renamed
@@ -79,6 +79,7 @@ def _build_error(verdict: Verdict, evidence: Evidence, also: type[BaseException]
     )
     notes = notes_of(error)
     notes.reach, notes.is_generic, notes.nothing_forwarded = "answered", verdict.is_generic, code in NOTHING_FORWARDED
+    notes.words, notes.write_hint = verdict.words, write_hint(verdict, evidence)
     notes.header_says_retry, notes.body_says_retry = header_says, facts.retryable
     notes.body_says_landed, notes.stands_for = error.may_have_landed, evidence.usual_status
     notes.window = waits.window_in_prose(evidence.lowered) if isinstance(error, RateLimited) else None
