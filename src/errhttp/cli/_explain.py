@@ -12,7 +12,7 @@ from .._classifying.classify import classify_parts
 from .._classifying.rules import Rules
 from .._contracts.read import parse
 from .._contracts.write import envelope, json_line
-from .._errors.base import Error
+from .._errors.base import Error, notes_of
 from .._errors.codes import UsageError, WaitTimeout
 from .._errors.text import one_line
 from .._reading.decode import LIMIT, decompress, to_text
@@ -41,7 +41,8 @@ def explain(arguments: argparse.Namespace) -> None:
         write(sys.stdout, json_line({"error": None, "error_code": None, "retryable": False, "status": status}))
     else:
         advice = {"basis": error.basis, "retry": _retry_advice(error), "exit_code": error.exit_code}
-        write(sys.stdout, json_line({**envelope(error), **advice}))
+        words = {"words": notes_of(error).words} if notes_of(error).words else {}
+        write(sys.stdout, json_line({**envelope(error), **advice, **words}))
 
 
 def _read(data: bytes, status: int | None, url: str | None) -> tuple[int | None, Error | None]:
@@ -109,6 +110,7 @@ def _as_text(error: Error) -> str:
         ("request id", error.request_id),
         *(("field", f"{item.path}: {item.msg}") for item in error.fields),
         ("decided by", _BASIS_TEXT.get(error.basis or "")),
+        ("words", ", ".join(f'"{words}"' for words in notes_of(error).words) or None),
         ("retry", _retry_advice(error)),
         *(("what to do", text) for text in written.get("suggestions", ())),
     ]
