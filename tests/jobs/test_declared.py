@@ -62,9 +62,14 @@ async def test_credentials_do_not_go_to_another_origin(http, server, other_serve
         auth=("user", "secret"), headers={"X-Key": "secret", "Host": "secret"}, params={"key": "secret"}
     )
     url = f"{other_server.url}/runs/7"
-    for poll in (url, client.raw.build_request("GET", url), lambda last: url):
+    for poll in (
+        url,
+        client.raw.build_request("GET", url),
+        client.raw.build_request("POST", url, json={}),
+        lambda last: url,
+    ):
         await client.wait(await client.post("/runs"), poll=poll, state=STATE)
-    assert [(seen.target, seen.headers["authorization"]) for seen in other_server.requests] == [("/runs/7", None)] * 3
+    assert [(seen.target, seen.headers["authorization"]) for seen in other_server.requests] == [("/runs/7", None)] * 4
     assert not any("secret" in str(seen.headers) for seen in other_server.requests)
 
 

@@ -47,8 +47,9 @@ async def test_a_job_is_submitted_once(http, server, answer, failure):
         (("POST", "/jobs"), 400, {}),
         (("PUT", "/jobs"), 200, {}),
         (("POST", "/jobs", ("Idempotency-Key", "mine")), 202, {}),
+        (("POST", "/jobs", ("Request-Token", "mine")), 202, {"idempotency_header": "Request-Token"}),
     ],
-    ids=["refused", "put", "key"],
+    ids=["refused", "put", "key", "own header"],
 )
 async def test_a_write_that_is_safe_to_repeat_does_not_stop_the_retries(http, server, step, answer, settings):
     server.script(answer, path="/jobs")

@@ -78,7 +78,7 @@ def _note_write(response: httpx.Response, error: Error | None) -> None:
     is_recorded = ATTEMPTS in response.extensions
     if not is_recorded and response.status_code not in (307, 308) and not internals.is_auth_request(request):
         write = WriteAttempt("accepted" if error is None else result_of(error), is_repeatable(request))
-        note(CallRecord([write]))
+        note(CallRecord([write], [name for name, value in request.headers.items() if value.strip()]))
 
 
 def raise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> None:

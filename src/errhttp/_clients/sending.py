@@ -11,12 +11,13 @@ from .._classifying.writes import pass_on
 from .._errors.base import Error, blend, notes_of
 from .._errors.codes import UsageError, WaitTimeout
 from .._errors.records import Attempt
-from .._errors.secrets import credential_params, without_params
-from .._jobs.poller import Schedule, polling_ends_at, read_redirect
+from .._errors.secrets import credential_params, resumable_url, without_params
+from .._jobs.poller import polling_ends_at, read_redirect
 from .._retrying.arguments import matches
 from .._retrying.call import ATTEMPTS, Call, Fetch
 from .._retrying.exchange import Exchange
 from .._retrying.outgoing import drop_used_key
+from .._retrying.schedule import Schedule
 from .._retrying.sdks import advise, remember, replay
 from .._retrying.settings import options_of
 from .._retrying.streams import watch_stream
@@ -138,6 +139,7 @@ async def _wait_for_redirect(call: Call, request: httpx.Request, response: httpx
         cls, message = call.settings.library.TooManyRedirects, f"the redirect asks for a wait of {asked:g} s"
         error = blend(WaitTimeout, cls)(message, retry_after=asked, request=request)
         error.details["poll_url"] = without_params(target, credential_params(request.url))
+        notes_of(error).job = resumable_url(request.url) if target == request.url else None
         error.stop_reason, notes_of(error).home = reason, call.original_origin
         error.__cause__ = raised = cls(message)
         attach(raised, error)

@@ -8,8 +8,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .base import CLASSES, Error, blend
+from .base import CLASSES, Error, blend, notes_of
 from .records import Attempt, Code, Field
+from .secrets import resumable_url
 
 
 class AuthFailed(Error):
@@ -194,6 +195,12 @@ class WaitTimeout(Error):
     def progress(self) -> Any:
         """The progress that the job last reported, as the server gave it."""
         return self.details.get("progress")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        notes = notes_of(self)
+        if notes.home is None and getattr(self.request, "method", None) == "GET":
+            notes.job = resumable_url(self.request.url)  # a pickled request has no query, but polling needs it
+        return super().__reduce__()
 
 
 class RequestFailed(Error):

@@ -244,6 +244,12 @@ def without_params(url: object, unwanted: list[str]) -> str:
     return scheme + place + ("?" + query if query else "")
 
 
+def resumable_url(url: object) -> dict[str, str]:
+    """Return what a stored wait keeps of its URL: the URL without credentials, and the names of those left out."""
+    private = credential_params(url)
+    return {"url": without_params(url, private), "omitted": "&".join(pair.partition("=")[0] for pair in private)}
+
+
 def without_credentials(url: str, secrets: Secrets) -> str:
     """Remove the user info and the parameters that hold these credentials, so the URL can still be polled."""
     hidden = secrets.only_credentials()

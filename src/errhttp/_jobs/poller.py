@@ -22,7 +22,7 @@ from .._reading.waits import asked_in_headers
 from .._retrying.arguments import is_set, limit
 from .._retrying.call import Call, Fetch
 from .._retrying.policy import Policy
-from .._retrying.schedule import Schedule as Schedule
+from .._retrying.schedule import Schedule
 from .._wire import clock
 from .._wire.body import body_of, buffered_body, is_unread
 from .._wire.io import AttemptTimer, ClientClosed

@@ -95,6 +95,9 @@ class Tracker:
         poller.attempts, poller.schedule.asked = list(error.attempts), error.retry_after
         if self.poll is not None and (error.response is not None or not callable(self.poll)):
             await self._prepare_declared(error.response)
+        elif notes.job is not None and "timeout" not in request.extensions:  # a read that was pickled
+            poller.request = poller.requests.get(notes.job["url"])
+            poller.omitted = [name for name in notes.job["omitted"].split("&") if name]
         elif request is not None and is_read(request):
             poller.request, self._repeats_read = poller.requests.again(request), self.is_automatic
         else:

@@ -15,7 +15,7 @@ from .._wire.library import alias_of, carry_cookies, copy_header, copy_of
 from .._wire.replay import make_replayable
 from .call import Call
 
-HARMLESS_HEADERS = ("host", "accept", "accept-encoding", "user-agent")
+HARMLESS_HEADERS = ("host", "accept", "accept-encoding", "user-agent", "content-type", "content-length")
 
 # After these statuses httpx may send the request on, and it is still the same write.
 _FOLLOWED = (301, 302, 303, 307, 308, 401)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -38,6 +38,7 @@ class CallRecord:
     """One call that wrote or gave up. It holds no request, so keeping it does not keep a body in memory."""
 
     writes: list[WriteAttempt]
+    header_names: Collection[str] = ()  # set by a response hook, which does not know the policy's key header
     stop_reason: StopReason | None = None
     attempts: list[Attempt] = field(default_factory=list)
     noted_at: float | None = None  # by `time.monotonic`, which is the clock that tenacity reads
@@ -101,7 +102,9 @@ def may_run_again(exc: BaseException | None, state: RetryCallState, policy: Poli
     if records is None:
         records = [record for record in _latest.get() if (record.noted_at or 0) > history.start_time]
     history.writes.append(write_behind(error, policy.idempotency_header))
-    writes = [*history.writes, *(write for record in records for write in record.writes)]
+    key_header = (policy.idempotency_header or "").lower()
+    unkeyed = [record for record in records if key_header not in record.header_names]
+    writes = [*history.writes, *(write for record in unkeyed for write in record.writes)]
     flag(error, *writes)
     stopped = next((record for record in reversed(records) if _gave_up(record, error)), None)
     if stopped is not None and error.stop_reason is None:
