@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import math
 import queue
@@ -13,6 +14,8 @@ import anyio
 
 from .._wire.clock import asyncio_loop
 from .._wire.io import IO, BlockingIO
+
+_NO_TIMEOUT = contextlib.nullcontext()
 
 
 class Wakeup(Protocol):
@@ -39,12 +42,14 @@ class _ThreadWakeup:
 
 
 class _TaskWakeup:
+    """This avoids anyio's wrappers, because the garbage collector scans every object that each waiter holds."""
+
     def __init__(self) -> None:
-        self._event, self._loop = anyio.Event(), asyncio_loop()
-        self._trio: Any = None if self._loop is not None else sys.modules["trio"].lowlevel.current_trio_token()
+        self._loop = asyncio_loop()
+        self._event: Any = (asyncio if self._loop else sys.modules["trio"]).Event()
+        self._trio: Any = None if self._loop else sys.modules["trio"].lowlevel.current_trio_token()
 
     def set(self) -> None:
-        # Each of these schedules a callback on the event loop. anyio's equivalent would block.
         with contextlib.suppress(RuntimeError):  # the event loop has been closed
             if self._loop is None:
                 self._trio.run_sync_soon(self._set)
@@ -57,11 +62,11 @@ class _TaskWakeup:
         self._event.set()
 
     async def wait(self, seconds: float) -> bool:
-        with anyio.move_on_after(seconds) if seconds < math.inf else contextlib.nullcontext():
+        with anyio.move_on_after(seconds) if seconds < math.inf else _NO_TIMEOUT:
             await self._event.wait()
         if not self._event.is_set():
             return False
-        self._event = anyio.Event()
+        self._event = type(self._event)()
         return True
 
 
