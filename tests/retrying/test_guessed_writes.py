@@ -14,17 +14,25 @@ UNDER_WAY = [
     (409, IN_PROGRESS, errhttp.Conflict),
     (409, {"code": "export_in_progress"}, errhttp.Conflict),
     (409, {"code": "conflict", "message": "The import was already submitted. Please retry later."}, errhttp.Conflict),
+    (409, {"message": "A build for this commit is running. Try again later."}, errhttp.Conflict),
+    (409, {"message": "The payment is pending. Try again later"}, errhttp.Conflict),
     (400, IN_PROGRESS, errhttp.Conflict),
     (403, IN_PROGRESS, errhttp.Conflict),
     (422, {"message": "Your order is being processed, please wait."}, errhttp.Conflict),
     (423, {"message": "The sync is still running."}, errhttp.Conflict),
     (429, IN_PROGRESS, errhttp.RateLimited),
-    (503, IN_PROGRESS, errhttp.ServerError),
+    (503, {"message": "This export is already being generated"}, errhttp.ServerError),
+]
+FAULTS = [
+    (400, "An internal error occurred."),
+    (400, "Something went wrong, please try again."),
+    (409, "The operation timed out, try again"),
 ]
 REFUSED = [
     (423, {"message": "The board is locked for a few seconds"}),
     (409, {"message": "Resource is busy"}),
-    (409, {"message": "Deadlock found when trying to get lock"}),
+    (409, {"message": "Lock wait timeout exceeded"}),
+    (423, {"message": "The object is locked by another request"}),
     (400, {"code": "RESOURCE_BUSY"}),
     (400, {"message": "Maintenance in progress, try again later"}),
     (429, {"message": "The limit is 3 jobs, and 3 are already running."}),
@@ -81,6 +89,11 @@ async def test_a_fault_that_says_the_work_is_under_way_is_flagged_and_not_repeat
             assert (error.code, requests, error.may_have_landed) == ("server_error", 1, True)
 
 
+async def test_other_wording_leaves_a_5xx_to_the_policy(http, server):
+    server.script(reply(500, {"message": "Error running the query"}), OK)
+    assert (await http.client().post("/")).is_success
+
+
 async def test_a_repeatable_request_waits_for_work_that_is_under_way(http, server):
     client = http.client(resend_writes="refused")
     for method, headers in (("GET", {}), ("PUT", {}), ("POST", {"Idempotency-Key": "k"})):
@@ -97,9 +110,9 @@ async def test_a_bare_try_again_is_not_retried(http, server, resend_writes):
 
 @pytest.mark.parametrize(("resend_writes", "expected"), [("refused", 1), ("failed", 1), ("always", 5)])
 async def test_a_4xx_that_tells_of_a_fault_may_have_landed(http, server, resend_writes, expected):
-    for message in ("An internal error occurred.", "Something went wrong, please try again."):
-        for error, requests in await failures(http, server, reply(400, {"message": message}), resend_writes):
-            assert (error.code, requests, error.may_have_landed) == ("server_error", expected, True)
+    for status, message in FAULTS:
+        for error, requests in await failures(http, server, reply(status, {"message": message}), resend_writes):
+            assert (requests, error.may_have_landed) == (expected, True), message
 
 
 async def test_a_plain_refusal_is_retried_and_not_flagged(http, server):

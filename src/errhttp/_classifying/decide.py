@@ -2,7 +2,7 @@
 
 `decide` tries each function in `STEPS`, in the documented order of precedence, until one returns a verdict. Unless that
 verdict comes from the user's rules or from an envelope, `_refine_limit` then checks whether it has confused a rate
-limit with a quota or a billing error.
+limit with a quota, a billing error or a request that is too large.
 """
 
 from __future__ import annotations
@@ -208,11 +208,11 @@ def write_hint(verdict: Verdict, evidence: Evidence) -> WriteHint | None:
         return "in_flight"
     if not (verdict.words or verdict.basis == "status") or facts.retryable or should_retry(facts.headers):
         return None  # The user, a documented code or the server itself says that the request may be sent again.
-    if verdict.error is RateLimited or evidence.status == 503:
-        # These often mention unrelated work, as in "upgrade in progress" or "the limit is 3 running jobs".
-        is_under_way = says("ALREADY_STARTED") and not evidence.wording.has("LIMIT, THROTTLED, TOO_MANY, CONCURRENT")
-    else:
-        is_under_way = says("UNDER_WAY, ALREADY_STARTED")
-    if is_under_way:
+    if verdict.error is RateLimited or not verdict.words:
+        # A rate limit or a 5xx often mentions unrelated work, as in "upgrade in progress" or "3 jobs are running".
+        is_limit = evidence.wording.has("LIMIT, THROTTLED, TOO_MANY, CONCURRENT")
+        return "under_way" if says("ALREADY_STARTED, still (running|processing)") and not is_limit else None
+    # Only the wording made this error retryable, so any hint that the request had an effect counts.
+    if says("MAY_HAVE_BEGUN"):
         return "under_way"
-    return "unknown" if verdict.words and verdict.error is ServerError and says("FAULT, UNEXPECTED") else None
+    return "unknown" if says("FAULT, UNEXPECTED, TIMED_OUT") and not says("LOCK_HELD") else None

@@ -49,7 +49,6 @@ PROVIDERS = (
     # Model APIs and their gateways.
     Provider("OpenAI", {
         e.InsufficientCredits: {"insufficient_quota"},
-        e.UsageLimitReached: {"billing_limit_user_error"},
         e.NotFound: {"model_not_found"},
         e.ValidationError: {"context_length_exceeded", "content_policy_violation"},
         e.Forbidden: {"unsupported_country_region_territory"},

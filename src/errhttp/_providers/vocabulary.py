@@ -215,22 +215,22 @@ GROUPS = {
         not available), 繁忙, 过载, 系统忙""",
     "TIMED_OUT": "timed out, timeout, time out, deadline exceed, took too long, in time, 超时",
     "UNREACHABLE": "unavailable, unreachable, not:(connect|available), (could not|cannot|unable to) reach",
-    # Other work that is in the way. A write is never sent again because of `UNDER_WAY` wording.
+    # Other work is in the way, so the request was refused.
     "CONTENDED": """not:(acquire|obtain|get) lock, deadlock, contention, lock (timeout|wait|not acquired),
-        (transitional|pending) state, (concurrent|conflicting) (operation|action|process|transaction|update|
+        (transitional|pending) state, (another|concurrent|conflicting) (operation|action|process|transaction|update|
         modification|write|task|deployment|event)""",
     "LOCK_HELD": """CONTENDED, not:(lock|because of lock), because of lock, (acquire|obtain) lock, lock (row|held),
-        locked (by another|while)""",
-    "ALREADY_RUNNING": "already (running|processing|pending|in progress|in process|underway|ongoing|being processed)",
-    "ALREADY_STARTED": "ALREADY_RUNNING, already (started|queued|scheduled|submitted|executing)",
-    "UNFINISHED": """already in (progress|process), (another|pending|running) (operation|action|process|transaction|
-        update|modification|write|task|deployment|event),
+        locked (by another|while), (another|other|previous|prior) (request|operation|change)""",
+    # The work that the request asks for may have begun. This wording stops a write from being sent again.
+    "UNFINISHED": """already in (progress|process), (pending|running) (operation|action|transaction|update|task|event),
         still (|being) (process|create|provision|generate|build|built|index|load|prepare|upload|set up|sync|start)""",
+    "ALREADY_RUNNING": "already (running|processing|pending|in progress|in process|underway|under way|ongoing|being)",
+    "ALREADY_STARTED": "ALREADY_RUNNING, already (started|active|queued|scheduled|submitted|executing)",
     "UNDER_WAY": """UNFINISHED, ALREADY_RUNNING, not:finished, in progress, in flight, underway, under way, ongoing,
         outstanding, being (process|modify|update|create|provision|built|upgraded), 正在处理, 处理中, 进行中,
         (still|action|operation|job|task) (running|processing|pending),
-        (another|other|previous|prior) (request|operation|change),
         (until|when|once|after) (previous|current|it complete|it finished|it done)""",
+    "MAY_HAVE_BEGUN": "UNDER_WAY, ALREADY_STARTED, already, running, pending, request processing, working on",
     # Whether the problem will pass.
     "TEMPORARY": """temporarily, transient, momentarily, retryable, retriable, safe to retry, 暂时, 临时,
         temporary (error|failure|problem|issue|outage|block|ban|unavailable|glitch|fault|condition)""",

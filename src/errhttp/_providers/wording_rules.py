@@ -135,7 +135,7 @@ RULES = (
 
     # Other limits. A limit on the size of a value is a validation error, and one on a count of things is a quota.
     Rule(403, "User usage reached", CAP, on=[*NOT_429, 413, 507], codes=ANY,
-         needs=["QUOTA, no:QUOTA", "SPENT, LACKING, no:QUOTA, used"], unless="upstream, PERMISSION"),
+         needs=["QUOTA, no:QUOTA", "SPENT, LACKING, no:QUOTA, used"], unless="upstream, RIGHTS"),
     Rule(413, "The upload exceeds the size limit of your plan.", ENTITLEMENT,
          needs=["SIZE", "SPENT, LIMIT", "OWN_PLAN"], on=[*NOT_429, 413], unless="REACHED"),
     Rule(None, "too many tokens: size limit exceeded", broad(e.ValidationError),
@@ -168,7 +168,8 @@ RULES = (
     Rule(400, "Upgrade your account to use templates.", ENTITLEMENT, codes=[*NOT_429, 404],
          needs=["UPGRADE", "advice:ANY_PLAN, advice:ACCOUNT"], on=[*NOT_429, 404, 413], unless="PASSING"),
     Rule(400, "Exports are available with a subscription.", ENTITLEMENT, on=[*REFUSAL, 404], codes=ANY,
-         needs=["PLAN", "FEATURE, not:(include|entitled), OFFERED_ON, not:OFFERED_ON, restriction", "WITHHELD"],
+         needs=["PLAN, not:entitled", "WITHHELD",
+                "FEATURE, not:(include|entitled), OFFERED_ON, not:OFFERED_ON, restriction"],
          unless="PASSING, RATE, THROTTLED, PERMISSION, region, location, zone, country"),
     Rule(400, "insufficient_permissions", broad(e.Forbidden),
          needs=["PERMISSION", "LACKING, MISSING, REQUIRED"], on=[None, 403], codes=[*NOT_429, 404]),
@@ -220,7 +221,8 @@ RULES = (
     Rule(409, "Resource is busy", PASSING_CONFLICT, on=CLASH, codes=CLASH,
          needs=["UNDER_WAY, LOCK_HELD, BUSY, PASSING, RETRY"], unless="WONT_PASS, STALE"),
     Rule(423, "Locked until the import ends.", PASSING_CONFLICT, needs=["MEANWHILE"], on=[423], unless="WONT_PASS"),
-    Rule(409, "resource_locked", PASSING_CONFLICT, needs=["locked"], codes=[409], unless="WONT_PASS, ACCOUNT"),
+    Rule(409, "resource_locked", PASSING_CONFLICT,
+         needs=["locked, locked for"], codes=[409], unless="WONT_PASS, ACCOUNT"),
     Rule(404, "The report is still being generated. Try again shortly.", PASSING_CONFLICT, on=[*VAGUE, 403, 404, 405],
          needs=["UNDER_WAY, LOCK_HELD, locked for"], also="PASSING, RETRY, BUSY, MEANWHILE", unless="WONT_PASS"),
     Rule(400, "Deadlock found when trying to get lock", PASSING_CONFLICT,
@@ -248,8 +250,9 @@ RULES = (
          needs=["unimplemented, not:implement"], on=[None, 500], unless="PASSING"),
     Rule(500, "Sorry, this username already exists!", broad(e.Conflict), on=[None, 403, 405, 500],
          needs=["DUPLICATE, taken"], codes=[None, 400, 403, 422], unless="PASSING, RETRY, DENIED, only, no:PERMISSION"),
-    Rule(500, "Invalid response from the upstream.", generic(e.ServerError),  # The rules below must not read these.
-         needs=["UPSTREAM, PASSING, RETRY, TIMED_OUT, BUSY"], on=[500], unless="PERMANENT"),
+    # This leaves a 500 that hints at a passing fault to its status, so that the rules below do not read it.
+    Rule(500, "Invalid response from the upstream.", generic(e.ServerError),
+         needs=["UPSTREAM, PASSING, RETRY, TIMED_OUT, BUSY"], on=[500], unless="not:RETRY, not:TEMPORARY"),
     Rule(500, "Unsupported param: tools", broad(e.ValidationError),
          needs=["UNSUPPORTED, MALFORMED, TOO_LONG"], on=[500], unless="FAULT, state, handle, thread, index"),
     Rule(500, "A template_name value must be specified", broad(e.ValidationError),
