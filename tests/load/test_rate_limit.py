@@ -71,6 +71,17 @@ def test_calls_that_waited_for_auth_do_not_leave_together():
     assert most_in_a_span([one.at for one in seen], 1) == 5
 
 
+def test_a_token_request_under_the_same_limit_does_not_wait_for_the_call_that_needs_it():
+    class Token(httpx.Auth):
+        async def async_auth_flow(self, request):
+            yield httpx.Request("POST", request.url.join("/token"))
+            yield request
+
+    seen = arrivals(3, rate_limit="1/second", auth=Token())
+    assert most_in_a_span([one.at for one in seen], 1) == 1
+    assert seen[-1].at < 1.1 * len(seen)
+
+
 def test_a_slow_connection_does_not_bring_two_windows_together():
     async def main():
         delays = iter([3] * 5)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 import math
 import os
+import weakref
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import httpx
@@ -26,6 +28,9 @@ _RENEW_AFTER = 1.0  # seconds after which a reservation is made again, so that e
 _MOST_AHEAD = 1.0  # seconds before a shared slot is free at which it can be reserved
 _POLL_INTERVAL, _MAX_POLLS = 0.01, 100  # see `_sleep_until`
 
+# The most recent attempt in this thread or task. The reference is weak, so that it does not keep a client alive.
+_latest: ContextVar[weakref.ref[Limiter] | None] = ContextVar("errhttp_limiter", default=None)
+
 
 class Limiter:
     def __init__(self, load: LoadState, io: IO, limit: RateLimit, account: str) -> None:
@@ -42,6 +47,13 @@ class Limiter:
 
         The call stays at the front of the queue until `leave_front`, so that only one reservation waits for the pool.
         """
+        outer = latest() if (latest := _latest.get()) else None
+        if outer is not None and outer._ticket in self._queue.unsent and not outer._was_sent:
+            # This is a request of the outer call's auth flow, which needs the slot first. The outer call asks again.
+            outer._reserved_at = -math.inf
+            outer._post(outer._step(send_log.settle, was_sent=False))
+            self._queue.unsent.discard(outer._ticket)
+        _latest.set(weakref.ref(self))
         gate, self._permit = self._queue.nested_gate if is_nested else self._queue.gate, Permit((started,))
         return await gate.enter(self._io, self._permit, deadline) and await self.reserve(deadline)
 
