@@ -260,11 +260,16 @@ GROUPS = {
 @functools.cache
 def terms(text: str) -> Terms:
     """Expand a list in the notation above to the stemmed phrases that it stands for."""
-    found: set[str] = set()
-    for item in map(str.strip, text.replace("\n", " ").split(",")):
-        form, colon, name = item.rpartition(":")
-        combinations = itertools.product(*(part.split("|") for part in re.split(r"[()]", name)))
-        phrases = terms(GROUPS[name]) if name.isupper() else {" ".join(stems(" ".join(one))) for one in combinations}
+    return frozenset().union(*(_expand(item.strip()) for item in text.replace("\n", " ").split(",")))
+
+
+@functools.cache
+def _expand(item: str) -> Terms:
+    form, colon, name = item.rpartition(":")
+    if colon:
         prefixes = (NEGATED, ABSENT) if form + colon == NEGATED else (form + colon,)
-        found.update(prefix + phrase for prefix in prefixes for phrase in phrases if phrase)
-    return frozenset(found)
+        return frozenset(prefix + phrase for prefix in prefixes for phrase in _expand(name))
+    if name.isupper():
+        return terms(GROUPS[name])
+    parts = ([" ".join(stems(choice)) for choice in part.split("|")] for part in re.split(r"[()]", name))
+    return frozenset(" ".join(filter(None, words)) for words in itertools.product(*parts)) - {""}
