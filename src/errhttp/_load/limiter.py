@@ -40,7 +40,7 @@ class Limiter:
         self._permit = Permit(())
         self._ticket = os.urandom(6).hex()  # names this attempt's entry in the logs
         self._reserved_at = -math.inf
-        self._was_sent = self._is_settled = self._is_cold = False
+        self._was_sent = self._is_cold = False
 
     async def wait_in_queue(self, started: float, is_nested: bool, deadline: float) -> bool:
         """Wait for a slot, in the order in which calls started. Return false at the deadline.
@@ -122,17 +122,13 @@ class Limiter:
         self._post(self._step(send_log.mark_sent, allowance=allowance))
         self._queue.unsent.discard(self._ticket)
 
-    async def settle(self) -> None:
-        """Record that the attempt has ended."""
-        step, self._is_settled = self._step(send_log.settle, was_sent=self._was_sent), True
-        self._store.apply(self._queue.own, step)
-        if self._store.is_shared:
-            await self._store.tell(self._io, self._queue.shared, step)
+    async def flush(self) -> None:
+        """Wait for the updates that an async Redis client has still to send, so that none outlives the call."""
+        await self._store.tell(self._io, self._queue.shared, lambda log, now: (log, None))
 
     def leave(self) -> None:
-        """Leave the queue, and settle an abandoned attempt. This never waits, so it is safe on cancellation."""
-        if not self._is_settled:
-            self._post(self._step(send_log.settle, was_sent=self._was_sent))
+        """Record that the attempt has ended, and leave the queue. This never waits, so it is safe on cancellation."""
+        self._post(self._step(send_log.settle, was_sent=self._was_sent))
         self._queue.unsent.discard(self._ticket)
         self.leave_front()
         self._load.leave(self._queue)

@@ -106,6 +106,7 @@ class _Task(Generic[S, T]):
     on_end: Callable[[], object] = bool
     results: list[T] = dataclasses.field(default_factory=list)  # has one item once Redis has applied the step
     has_ended: bool = False
+    posted_at: float = math.inf  # by our clock; it is set if the step must not see the time that it spent waiting
 
     def end(self) -> None:
         self.has_ended = True
@@ -133,11 +134,11 @@ class RedisStore(Store):
         # Wait for an async client, because a command that ran after the call could reopen it once it is closed.
         if self._own_worker().link.is_async:
             await self.ask(io, record, step)
-        else:
-            self.post(record, step)
+        elif not self._own_worker().submit(_Task(record, step)):
+            self.apply(record, step)
 
     def post(self, record: Record[S], step: Step[S, None]) -> None:
-        if not self._own_worker().submit(_Task(record, step)):
+        if not self._own_worker().submit(_Task(record, step, posted_at=clock.now())):
             self.apply(record, step)
 
     def _own_worker(self) -> _Worker:
@@ -225,17 +226,17 @@ class _Worker:
         _log.info("sharing state through Redis again")
 
     def _commit(self, tasks: list[_Task[S, Any]]) -> None:
-        record = tasks[0].record
+        record, asked_at = tasks[0].record, clock.now()
         now, held = self.link.swap(record.name)
         while self.is_up():
             ahead = now - clock.now()
             value = before = _decoded(held, record)
             results = []
             for task in tasks:
-                value, result = task.step(value, now)
+                value, result = task.step(value, now - max(asked_at - task.posted_at, 0))
                 results.append(result)
             if value != before:
-                expected, ttl = held, max(value.busy_until - now, 0) + _EXTRA_TTL
+                expected, ttl, asked_at = held, max(value.busy_until - now, 0) + _EXTRA_TTL, clock.now()
                 now, held = self.link.swap(record.name, expected, json.dumps(vars(value)), ttl)
                 if held != expected:
                     self._busy_since = time.monotonic()  # another process wrote first, which does not make Redis slow

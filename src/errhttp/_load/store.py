@@ -51,8 +51,8 @@ class Store:
 
     async def tell(self, io: IO, record: Record[S], step: Step[S, None]) -> None:
         """Apply a step to the stored record. The update may complete after this returns."""
-        self.post(record, step)
+        self.apply(record, step)
 
     def post(self, record: Record[S], step: Step[S, None]) -> None:
-        """Do as `tell` does, but never wait."""
+        """Do as `tell` does, but never wait, and give the step the present time even if it is applied later."""
         self.apply(record, step)

@@ -185,9 +185,9 @@ class Throttle:
             self._took = clock.now() - sent_at
         if self._budget is not None and self._budget.retries.pop(self, None) is not None and error is None:
             self._budget.recovered_at = clock.now()
-        if self._limiter is not None:
-            await self._limiter.settle()
+        if (limiter := self._limiter) is not None:
             self._leave_limit()
+            await limiter.flush()
         if error is None and load.budgets and (budget := load.budgets.get(origin_of(self._request.url))):
             await load.earn(self._call.io, budget, lambda: account_of(self._request))
         if not policy.pacing:
