@@ -1,4 +1,4 @@
-"""The clients that go through the storms. Each is made from a Redis URL, and gives a function of method and URL."""
+"""The clients that go through the storms. Each is made from a Redis URL, and gives a function like `request`."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import tenacity
 import errhttp
 import errhttp.httpx2
 
-Send = Callable[[str, str], Awaitable[httpx.Response | httpx2.Response]]
+Send = Callable[..., Awaitable[httpx.Response | httpx2.Response]]
 Connect = Callable[[str | None], Send]
 
 POOL = 100  # httpx's default `max_connections`
@@ -25,9 +25,9 @@ DECLARED_LIMIT = 20  # requests a second
 def _queued(send: Send) -> Send:
     semaphore = asyncio.Semaphore(POOL)
 
-    async def queued(method: str, url: str) -> httpx.Response | httpx2.Response:
+    async def queued(method: str, url: str, timeout: float) -> httpx.Response | httpx2.Response:
         async with semaphore:
-            return await send(method, url)
+            return await send(method, url, timeout=timeout)
 
     return queued
 
@@ -39,9 +39,9 @@ def _retries(retry: httpx_retries.Retry | None = None) -> Send:
 def _tenacity(**settings: httpx.Limits) -> Send:
     client = httpx.AsyncClient(transport=httpx_tenacity.AsyncTenaciousTransport.create(**settings))
 
-    async def send(method: str, url: str) -> httpx.Response:
+    async def send(method: str, url: str, timeout: float) -> httpx.Response:
         try:
-            return await client.request(method, url)
+            return await client.request(method, url, timeout=timeout)
         except tenacity.RetryError as spent:
             return spent.last_attempt.result()
 
@@ -51,7 +51,8 @@ def _tenacity(**settings: httpx.Limits) -> Send:
 def _openai(**settings: int) -> Send:
     sdk = openai.AsyncOpenAI(api_key="unused", http_client=httpx.AsyncClient(), **settings)
     sdk._platform = "Linux"  # else each of the first calls looks it up in a thread
-    return lambda method, url: getattr(sdk, method.lower())(url, cast_to=httpx.Response)
+    # The SDK keeps its own timeout of ten minutes.
+    return lambda method, url, timeout: getattr(sdk, method.lower())(url, cast_to=httpx.Response)
 
 
 # errhttp at its defaults, and each peer as a careful user would set it.

@@ -80,6 +80,7 @@ class Storm:
     longest: float = 20  # the seconds that a client is given
     rounds: int = 1  # the one with the median time counts
     is_timed: bool = False  # each client has the machine to itself; else they mostly wait, and run two at a time
+    timeout: float = 5  # httpx's default
     method: str = "GET"
     path: str = "/items/{number}"
     background: Background | None = None
@@ -132,7 +133,9 @@ STORMS = [
         longest=20,
         background=Background(300, host=modelled(outage, 0, takes=1e9)),
     ),
-    Storm("300 at once, 502 for 1 s and then 4 s responses", 300, modelled(outage, 1, 502, takes=4), longest=25),
+    Storm(
+        "300 at once, 502 for 1 s, then 8 s responses", 300, modelled(outage, 1, 502, takes=8), longest=35, timeout=30
+    ),
     Storm("200 at once, a known limit of 20 a second", 200, KNOWN_LIMIT, clients=(*MAIN, DECLARED), longest=15),
     Storm("16 processes, a known limit of 20 a second", 15, KNOWN_LIMIT, 4, 16, (*MAIN, DECLARED_SHARED)),
 ]
@@ -153,7 +156,7 @@ def _caller(storm: Storm, client: str, urls: tuple[str, str], shared: str | None
     left = iter(range(storm.calls))
 
     async def main() -> None:
-        send = partial(CLIENTS[client](shared), storm.method)
+        send = partial(CLIENTS[client](shared), storm.method, timeout=storm.timeout)
 
         async def work() -> None:
             for number in left:
