@@ -51,6 +51,16 @@ async def test_a_request_hook_can_mark_a_path(http, server, auth):
         assert auth is None or ("idempotency-key" in seen.headers["signed"]) == (seen.path == "/orders")
 
 
+async def test_a_hooks_options_add_to_those_of_the_call(http, server):
+    def add(request):
+        request.extensions.update(errhttp.options(rules=errhttp.Rules(statuses={500: "timeout"}), backoff=2))
+
+    server.script(500)
+    client = http.client(event_hooks={"request": [http.hook(add)]})
+    response = await client.get("/", extensions=errhttp.options(attempts=2, allow="timeout"))
+    assert (response.extensions["errhttp"].code, server.count) == ("timeout", 2)
+
+
 def test_read_only_must_be_a_flag():
     with pytest.raises(TypeError, match="read_only"):
         errhttp.options(read_only="yes")

@@ -5,7 +5,7 @@ import random
 import re
 
 import pytest
-from loopback import drop
+from loopback import drop, reply
 
 import errhttp
 
@@ -97,16 +97,22 @@ async def test_two_versions_are_never_joined(http, server, get, second):
         assert server.header("range")[2:] in ([], [None])
 
 
-@pytest.mark.parametrize("is_chunked", [False, True])
-async def test_a_range_with_an_unknown_total_is_accepted(http, server, get, is_chunked):
+async def test_a_range_with_an_unknown_total_is_accepted(http, server, get):
+    server.script(serve(), serve(carries=10**6, lies={"content-range": "bytes 100000-249999/*"}))
+    assert ((await get(http.client()))[1] == FILE, server.count) == (True, 2)
+
+
+async def test_a_file_of_unknown_length_is_requested_until_nothing_is_left(http, server, get):
     def first(handler):
         handler.begin(200, {"accept-ranges": "bytes", "etag": f'"{hash(FILE)}"', "transfer-encoding": "chunked"})
         handler.wfile.write(b"%x\r\n%b\r\n" % (100_000, FILE[:100_000]))
         return drop
 
-    rest = serve(carries=10**6, lies={"content-range": "bytes 100000-249999/*"})
-    server.script(first if is_chunked else serve(), rest)
-    assert ((await get(http.client()))[1] == FILE, server.count) == (True, 2)
+    parts = [
+        serve(spans=100_000, lies={"content-range": f"bytes {span}/*"}) for span in ("100000-199999", "200000-249999")
+    ]
+    server.script(first, *parts, reply(416, body=b"nothing is left"))
+    assert ((await get(http.client()))[1] == FILE, server.count) == (True, 4)
 
 
 async def test_a_file_that_keeps_starting_over_uses_up_attempts(http, server):

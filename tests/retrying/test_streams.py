@@ -148,6 +148,7 @@ async def test_keep_alives_are_not_held_for_long_and_still_hide_nothing(http, se
 
 
 GREETINGS = [b": connected\n\n", b": connected\n", b"event: ping\n\n", PINGS, b"retry: 500\n", b"event: ready\n\n"]
+GREETINGS += [b"event: ping\n", b'data: {"type":"ping"}\n']
 
 
 def greeting_first(greeting, greeted, then, gzip):
@@ -177,7 +178,17 @@ async def test_a_greeting_is_handed_on_at_once_and_an_error_after_it_is_retried(
 
         async with client.stream("GET", "/") as response:
             await http.each_chunk(response, receive)
-        assert got == greeting * 3 + HEALTHY
+        assert got.replace(greeting, b"").lstrip(b"\n") == HEALTHY
+        assert got.count(greeting) == 3
+
+
+async def test_a_comment_is_handed_on_at_once_from_an_inspected_stream(http, server):
+    greeted = threading.Semaphore(0)
+    server.script(greeting_first(b": connected\n", greeted, HEALTHY, gzip=False))
+    got = []
+    async with http.client(rules=INSPECT).stream("GET", "/") as response:
+        await http.each_chunk(response, lambda chunk: got.append(chunk) or greeted.release())
+    assert b"".join(got) == b": connected\n" + HEALTHY
 
 
 async def test_errors_after_greetings_still_use_up_the_users_stop(http, server):

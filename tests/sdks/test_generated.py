@@ -66,6 +66,30 @@ async def test_fern_is_guarded_under_a_bare_transport(cohere, server):
     assert (server.count, verdict(exc)[2]) == (1, True)
 
 
+async def test_a_write_is_sent_once_when_a_hook_changes_its_url(sdk, server):
+    def move(request):
+        request.url = request.url.copy_with(path="/prefix" + request.url.path, query=b"nonce=%d" % server.count)
+
+    async def async_move(request):
+        move(request)
+
+    server.script(504)
+    sdk.connect().http.event_hooks["request"].append(async_move if sdk.is_async else move)
+    assert (verdict(await sdk.failure())[2], server.count) == (True, 1)
+
+
+async def test_a_write_is_sent_once_when_its_redirect_fails_under_a_bare_transport(cohere, server):
+    server.script(reply(303, location="/result"), 504)
+    client = getattr(httpx, f"{cohere.prefix}Client")(transport=cohere.transport(), follow_redirects=True)
+    exc = await cohere.connect(client).failure()
+    assert (server.log.count("POST /v2/chat"), verdict(exc)[2]) == (1, True)
+
+
+async def test_work_that_is_under_way_is_not_started_again(cohere, server):
+    server.script(reply(409, {"code": 6, "message": "Workflow execution is already running."}))
+    assert (verdict(await cohere.connect().failure())[0], server.count) == ("conflict", 1)
+
+
 async def test_fern_does_not_resend_after_a_lost_connection_even_if_told_to(cohere, server):
     server.script(drop)
     cohere.connect()

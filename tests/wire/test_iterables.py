@@ -34,8 +34,8 @@ async def test_one_that_starts_again_is_sent_again(http, server, kind, first):
     assert [seen.body for seen in server.requests] == [b"".join(CHUNKS)] * 2
 
 
-@pytest.mark.parametrize("second", [[], CHUNKS[:2]], ids=["empty", "shorter"])
-async def test_a_shorter_second_pass_never_reaches_the_server_as_a_request(http, server, second):
+@pytest.mark.parametrize("second", [[], CHUNKS[:2], [b"y" * 30], None], ids=["empty", "shorter", "other", "failing"])
+async def test_a_different_second_pass_never_reaches_the_server_as_a_request(http, server, second):
     server.script(503, OK)
     passes = iter([CHUNKS, second])
     with pytest.raises(errhttp.ServerError) as caught:

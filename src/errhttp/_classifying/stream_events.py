@@ -37,10 +37,16 @@ def _whole_lines(start: bytes) -> bytes:
 
 
 def is_ignorable(start: bytes, framing: Framing) -> bool:
-    """Whether an incomplete event so far has only comments and other lines that give it no name and no data."""
+    """Whether part of an event has only comments and other lines that give it no name and no data."""
     lines = start.removeprefix(codecs.BOM_UTF8[: len(start)]).lstrip().splitlines()
     fields = (b"data:", b"event:", b"{") if framing == "sse" else (b"",)
     return not any(field.startswith(line[: len(field)]) for line in lines for field in fields)
+
+
+def is_only_keep_alive(start: bytes, framing: Framing) -> bool:
+    """Whether an incomplete event is a keep-alive so far. Some servers send no blank line after one."""
+    whole = _whole_lines(start)
+    return is_keep_alive(read_event(whole, framing)) and is_ignorable(start[len(whole) :], framing)
 
 
 def may_hide_error(start: bytes, framing: Framing) -> bool:

@@ -27,9 +27,13 @@ from .._wire.io import ClientClosed, Transport
 from .._wire.library import carry_cookies
 from .waiting import repoll
 
+# Under a bare `Transport` a redirect is a call of its own. This extension tells it which write it belongs to.
+_TARGET = "errhttp_target"
+
 
 async def send_call(call: Call, request: httpx.Request, fetch: Fetch) -> httpx.Response:
     """Send the request, poll its job if the server answers `wait_timeout`, then raise or return the result."""
+    call.target = request.extensions.get(_TARGET) or (request.method, request.url)
     if (replayed := replay(call, request)) is not None:
         return replayed
     drop_used_key(request)
@@ -39,7 +43,7 @@ async def send_call(call: Call, request: httpx.Request, fetch: Fetch) -> httpx.R
         error = _error_of(call, request, exc)
     else:
         if call.retried:
-            response.extensions[ATTEMPTS] = len(call.retried) + 1
+            response.extensions[ATTEMPTS] = call.attempts
         if ERROR not in response.extensions:
             return response
         error = response.extensions[ERROR]
@@ -119,6 +123,7 @@ async def send_request(call: Call, transport: Transport, request: httpx.Request)
             return watch_stream(exchange, response)
         if call.writes and (response.has_redirect_location or response.status_code == 401):
             pass_on(request, call.writes, is_sent_again=response.status_code == 401)
+            request.extensions[_TARGET] = call.target
         if not (call.follows_redirects and await _wait_for_redirect(call, exchange.request, response)):
             return response
         if call.client is not None:

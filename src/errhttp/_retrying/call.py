@@ -72,6 +72,7 @@ class Call:
     reclassify: Callable[[Error, bytes], Error | None] | None = None  # tells a failed poll from a failed job
 
     settings: Settings = field(init=False)  # of the request that is being sent
+    target: tuple[str, httpx.URL] | None = None  # the method and URL that the caller gave, before auth and hooks
     auth: RenewableAuth | None = None
     started: float = field(default_factory=clock.now)
     queued: float = 0.0  # the seconds spent waiting for the pace or the pool
@@ -99,6 +100,15 @@ class Call:
     @property
     def is_sending_for_auth(self) -> bool:
         return self.is_for_auth or (self.auth is not None and self.auth.is_auth_request)
+
+    @property
+    def attempts(self) -> int:
+        return len(self.retried) + 1
+
+    @property
+    def may_resend(self) -> bool:
+        """Whether the policy allows all of this call's writes to be sent again."""
+        return all(write.may_resend(self.settings.policy.resend_writes) for write in self.writes)
 
     def add_write(self, write: WriteAttempt) -> None:
         self.writes.append(write)

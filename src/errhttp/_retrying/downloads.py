@@ -8,7 +8,8 @@ from email.utils import mktime_tz, parsedate_tz
 
 import httpx
 
-from .._wire.body import ResponseBody, body_of, is_unread
+from .._classifying.libraries import library_of
+from .._wire.body import ResponseBody, body_of, is_unread, release_connection
 from .._wire.io import IO
 from .._wire.library import declared_length
 
@@ -25,6 +26,7 @@ class Download:
     offset: int  # the offset of the next byte that is needed
     last: int | None  # the offset of the last byte that is needed, if known
     total: int | None
+    may_end_at: int | None = None  # where the last range ended, if no response has said how long the file is
     has_progressed: bool = False  # new bytes have arrived since the retry loop last checked
 
     @property
@@ -37,9 +39,13 @@ class Download:
         self.offset += size
         self.has_progressed |= size > 0
 
-    def continues_in(self, io: IO, response: httpx.Response) -> bool:
+    async def continues_in(self, io: IO, response: httpx.Response) -> bool:
         """Check the answer to a request for the rest. An ordinary error says nothing about the file, so it passes."""
         if response.status_code >= 400 and response.status_code not in (412, 416):
+            return True
+        if response.status_code == 416 and self.offset == self.may_end_at:  # nothing is left, so read it as empty
+            await release_connection(io, response)
+            response.status_code, response.stream = 206, library_of(response).ByteStream(b"")
             return True
         expected = self._accept(response)
         if expected is None or not is_unread(response):
@@ -61,13 +67,16 @@ class Download:
         if span is None or _coding(response) != self.coding:
             return None
         first, last, total = span
-        # A total of "*" means that the server does not know it. The range then ends where the server says.
+        total = self.total if total is None else total  # the server may give "*" for the total
         wanted = self.last if self.last is not None else last if total is None else total - 1
-        total = self.total if total is None else total
         name = "etag" if "etag" in self.head.headers else "last-modified"
         is_same = response.headers.get(name, self.validator) == self.validator
         if not is_same or first != self.offset or last > wanted or self.total not in (None, total):
             return None
+        if self.last is None and total is None:
+            # The server may have sent only part of the rest. Expect one byte more, so that it is asked again.
+            self.may_end_at = last + 1
+            return last + 2 - first
         self.last, self.total = wanted, total
         return wanted + 1 - first
 

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 
 import httpx
 
-from .._classifying.stream_events import error_in, is_ignorable, is_keep_alive, may_hide_error
+from .._classifying.stream_events import error_in, is_ignorable, is_keep_alive, is_only_keep_alive, may_hide_error
 from .._errors.base import Error
 from .._reading.decode import LIMIT
 from .._reading.events import EventSplitter, Framing, framing_of, read_event
@@ -30,13 +30,18 @@ def event_framing(response: httpx.Response) -> Framing | None:
     return None if is_file and framing == "lines" else framing
 
 
+def _leaves_nothing_open(pending: bytes, framing: Framing) -> bool:
+    """Whether the start of an event is only whole lines, such as comments, that do not affect what follows."""
+    return pending[-1:] in b"\r\n" and is_ignorable(pending, framing)
+
+
 class Opening:
     """Receives a stream's first chunks, until it is known whether the first event is an error."""
 
     def __init__(self, call: Call, response: httpx.Response, framing: Framing) -> None:
         self.error: Error | None = None
         self.is_settled = False
-        self.separator = b""  # what must precede a new stream, to end a line that the caller has partly read
+        self.separator = b""  # what must precede a new stream, to end an event that the caller has partly read
         self._call, self._response, self._framing = call, response, framing
         self._splitter = EventSplitter(framing)
         self._decoder = Decoder(response) if is_unread(response) else None
@@ -51,9 +56,9 @@ class Opening:
     def _release(self) -> bool:
         """Whether the chunks so far can be handed on, with a new stream still able to follow them."""
         pending = bytes(self._splitter.pending)
-        if not is_ignorable(pending, self._framing):
+        if not is_only_keep_alive(pending, self._framing):
             return False
-        self._has_released, self.separator = True, b"" if pending[-1:] in b"\r\n" else b"\n"
+        self._has_released, self.separator = True, b"" if _leaves_nothing_open(pending, self._framing) else b"\n\n"
         return True
 
     def can_switch(self, decoder: Decoder) -> bool:
@@ -121,8 +126,10 @@ class InspectedEvents(PulledStream):
     def _split(self, chunk: bytes | None) -> None:
         self._events += self._splitter.feed(self._decoder.decoded(chunk))
         self._is_over = chunk is None
-        if self._splitter.pending and (self._is_over or len(self._splitter.pending) > LIMIT):
-            self._events.append(self._splitter.flush())  # an event this long is not an error
+        pending = self._splitter.pending
+        is_comment = len(pending) < 4096 and _leaves_nothing_open(bytes(pending), self._framing)
+        if pending and (self._is_over or is_comment or len(pending) > LIMIT):  # an event that long is not an error
+            self._events.append(self._splitter.flush())
 
     async def aclose(self) -> None:
         await self._source.aclose()

@@ -92,7 +92,7 @@ class Exchange:
             will_raise = (self.call.raises or self.call.reclassify is not None) and not outcome.is_event
             if will_raise and not matches(error, self.call.settings.options.allow):
                 await release_connection(self.call.io, response)
-        response.extensions[ATTEMPTS] = len(self.call.retried) + 1
+        response.extensions[ATTEMPTS] = self.call.attempts
         self.outgoing.finish(response)
         return response
 
@@ -182,7 +182,7 @@ class Exchange:
             await self._release_outcome()
             if outcome.response is not None:
                 self.outgoing.keep_cookies(outcome.response)
-            await self.call.emit("retry", self.request, len(self.call.retried) + 1, decision.wait, error)
+            await self.call.emit("retry", self.request, self.call.attempts, decision.wait, error)
         return decision
 
     async def _deny(self, reason: StopReason) -> Decision:
@@ -245,7 +245,7 @@ class Exchange:
     async def _read(self, response: httpx.Response, timer: AttemptTimer | None) -> httpx.Response:
         """Read the body of a success, unless the caller streams it, so that a cut body can be retried or resumed."""
         call = self.call
-        if self.download is not None and not self.download.continues_in(call.io, response):
+        if self.download is not None and not await self.download.continues_in(call.io, response):
             self.download = None
             call.restarts += 1
             if self.state.is_delivered or response.status_code in (206, 412, 416):

@@ -12,7 +12,7 @@ import httpx
 
 from .._classifying.writes import GENERATED_KEY, READ_ONLY, GeneratedKey, is_read, is_repeatable
 from .._wire.library import alias_of, carry_cookies, copy_header, copy_of
-from .._wire.replay import make_replayable
+from .._wire.replay import RequestBody, make_replayable
 from .call import Call
 
 HARMLESS_HEADERS = ("host", "accept", "accept-encoding", "user-agent", "content-type", "content-length")
@@ -57,6 +57,8 @@ class Outgoing:
         if is_first and (auth is None or not auth.is_stale):
             return alias_of(self.sent)
         request = copy_of(self.sent)
+        if isinstance(request.stream, RequestBody):
+            request.stream.must_be_identical |= not is_first
         request.headers.update(extra_headers)
         if auth is not None:
             await auth.renew(request)

@@ -46,7 +46,7 @@ _NOTICEABLE_WAIT = 0.5
 
 @dataclass(frozen=True)
 class _Failure:
-    target: tuple[int, str, httpx.URL]
+    target: object
     sdk_call: FrameType | None  # `None` for Stainless. The frame is kept alive, because a new one could reuse its id
     error: Error
     raised: Exception | None  # `None` if the error's response was returned
@@ -65,30 +65,32 @@ def is_sdk_retry(request: httpx.Request) -> bool:
 
 def advise(call: Call, request: httpx.Request, response: httpx.Response, error: Error) -> None:
     """Record the verdict in the headers of a response that an SDK will get, and tell the SDK whether to retry."""
-    retry = False if _is_final(error) else None
+    retry = False if _is_final(call, error) else None
     has_waited = call.retried or call.queued > _NOTICEABLE_WAIT
     if retry is None and response.status_code == 401 and request.headers.get(SDK_RETRIES) == "0" and has_waited:
         retry = True  # the credentials may have expired during the wait, and only the SDK can make new ones
     mark(response.headers, error, retry=retry)
 
 
-def _is_final(error: Error) -> bool:
+def _is_final(call: Call, error: Error) -> bool:
     """Whether an SDK must not retry. An ordinary 4xx, such as a 401 or a 409, is left to it: it may know better."""
     status = 500 if error.response is None else error.response.status_code
     is_ordinary = error.stop_reason == "not_retryable" and status not in (408, 429) and status < 500
-    return not is_ordinary or error.may_have_landed or error.retryable or isinstance(error, (BillingWall, WaitTimeout))
+    if not is_ordinary or not call.may_resend:
+        return True
+    return error.may_have_landed or error.retryable or isinstance(error, (BillingWall, WaitTimeout))
 
 
 def remember(call: Call, request: httpx.Request, error: Error, raised: Exception | None) -> None:
     """Record a failure, if the caller is an SDK that may retry it."""
-    if not _is_final(error):
+    if not _is_final(call, error):
         return
     policy, is_stainless = call.settings.policy, SDK_RETRIES in request.headers
     loop = None if is_stainless else _generated_loop()
     sdk_call = None if is_stainless or not error.may_have_landed else _hand_written_call()
     if loop is None and sdk_call is None and not (is_stainless and error.may_have_landed):
         return
-    if is_stainless or not all(write.may_resend(policy.resend_writes) for write in call.writes):
+    if is_stainless or not call.may_resend:
         blocks_until = math.inf
     elif loop is None or (policy.attempts == 1 and error.stop_reason == "attempts"):
         blocks_until = -math.inf  # with errhttp's retries turned off, there is nothing to multiply
@@ -99,13 +101,13 @@ def remember(call: Call, request: httpx.Request, error: Error, raised: Exception
     if loop is not None and blocks_until == math.inf:
         _end_speakeasy_loop(loop)
     body = b"" if error.response is None else buffered_body(error.response)
-    _last.set(_Failure(_target(call, request), loop or sdk_call, error, raised, body, call.writes, blocks_until))
+    _last.set(_Failure(_target(call), loop or sdk_call, error, raised, body, call.writes, blocks_until))
 
 
 def replay(call: Call, request: httpx.Request) -> httpx.Response | None:
     """If this request is an SDK's retry that must not be sent, return or raise the earlier failure."""
     last = _last.get()
-    if last is None or last.target != _target(call, request):
+    if last is None or last.target != _target(call):
         return None
     if not (is_sdk_retry(request) if last.sdk_call is None else last.sdk_call in _stack()):
         _last.set(None)
@@ -125,8 +127,9 @@ def replay(call: Call, request: httpx.Request) -> httpx.Response | None:
     return response
 
 
-def _target(call: Call, request: httpx.Request) -> tuple[int, str, httpx.URL]:
-    return id(call.client or call.client_settings), request.method, request.url
+def _target(call: Call) -> object:
+    """Identify a call's request. The query is left out, because auth may sign each of the SDK's retries differently."""
+    return call.target and (id(call.client or call.client_settings), call.target[0], call.target[1].path)
 
 
 def _stack() -> list[FrameType]:

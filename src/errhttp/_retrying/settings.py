@@ -52,7 +52,7 @@ def options(
 ) -> dict[str, Any]:
     """Return settings for one call, to pass as its `extensions=`.
 
-    In a request hook, use `request.extensions.update(errhttp.options(...))`.
+    In a request hook, use `request.extensions.update(errhttp.options(...))`, which adds to the call's own options.
 
     Args:
         policy: Replaces the client's policy.
@@ -74,16 +74,20 @@ def options(
     check_flag("read_only", read_only)
     rules = None if rules is None else checked_rules(rules)
     chosen = Options(policy, fields, checked_targets("allow", allow), check_write, rules)
-    if not read_only:
-        return {OPTIONS: chosen}
-    # A hook that only marks a request as read-only must not replace the options that the call already has.
-    return {READ_ONLY: True} if chosen == _NO_OPTIONS else {READ_ONLY: True, OPTIONS: chosen}
+    # The second key is named after what is set, so that a hook's options do not overwrite those of the call.
+    names = [name for name, value in vars(chosen).items() if value] + list(fields)
+    return {OPTIONS: chosen, f"{OPTIONS}:{','.join(names)}": chosen, **({READ_ONLY: True} if read_only else {})}
 
 
 def options_of(request: httpx.Request) -> Options:
+    """Return the request's options. If it was given several, the later ones take precedence."""
     found = request.extensions.get(OPTIONS, _NO_OPTIONS)
     if not isinstance(found, Options):
         raise bad_type(f"the {OPTIONS!r} extension must come from errhttp.options()")
+    for key, earlier in reversed(request.extensions.items()) if found is not _NO_OPTIONS else ():
+        if key.startswith(OPTIONS) and earlier is not found:
+            merged = {name: value or getattr(earlier, name) for name, value in vars(found).items()}
+            found = Options(**{**merged, "fields": {**earlier.fields, **found.fields}})
     return found
 
 

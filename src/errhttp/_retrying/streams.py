@@ -34,7 +34,7 @@ def watch_stream(exchange: Exchange, response: httpx.Response) -> httpx.Response
     set_stream(response, stream)
     if framing is not None:
         stream.watch_events(framing, was_read=was_read)
-    if not stream.may_resend and SDK_RETRIES in exchange.request.headers:
+    if not call.may_resend and SDK_RETRIES in exchange.request.headers:
         mark_accepted(response.headers)
     return response
 
@@ -65,10 +65,6 @@ class WatchedStream(PulledStream):
             drop_coding(response)
         else:
             self._decoder.install(response)
-
-    @property
-    def may_resend(self) -> bool:
-        return all(write.may_resend(self._call.settings.policy.resend_writes) for write in self._call.writes)
 
     async def pull(self) -> bytes | None:
         if (opening := self._opening) is not None and not self._body.taken:
@@ -106,7 +102,7 @@ class WatchedStream(PulledStream):
             await call.io.close(new)
             last = last or error  # the new response is a redirect, and it is too late to follow it
             call.flag(last)
-        response.extensions[ATTEMPTS] = len(call.retried) + 1
+        response.extensions[ATTEMPTS] = call.attempts
         if last is not None:
             response.extensions[STREAM_ERROR] = last
             _note_opening(response.request, last)
@@ -151,7 +147,7 @@ class WatchedStream(PulledStream):
             last = outcome.error or error
             raise await self._give_up(last, exc if last.response is not None else None)
         self._body = body_of(call.io, outcome.response)
-        self._response.extensions[ATTEMPTS] = len(call.retried) + 1
+        self._response.extensions[ATTEMPTS] = call.attempts
 
     async def _fail_at_event(self, error: Error, has_begun: bool) -> Exception:
         """Return what to raise for an error event. If it is the first event, `_retry` has already given up."""
@@ -168,7 +164,7 @@ class WatchedStream(PulledStream):
         raised = error if call.raises else cut or error.__cause__
         assert isinstance(raised, Exception)
         attach(raised, error)
-        if not self.may_resend:
+        if not call.may_resend:
             error.stop_reason = error.stop_reason or "may_have_landed"
             remember(call, self._exchange.request, error, raised)
         await call.give_up(self._exchange.request, error)

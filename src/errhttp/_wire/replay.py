@@ -1,13 +1,16 @@
 """Send a streamed request body again, or detect that this is impossible. Nothing is buffered.
 
 A file is rewound. An iterable that is not itself an iterator is iterated again, in the hope that it starts from the
-beginning. If it then turns out shorter, the request is aborted before its end, so the server never gets part of a body.
+beginning. If it fails, or turns out to be another body, the request is aborted before its end, so that the server
+never acts on it.
 """
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import AsyncIterator, Iterator
+import zlib
+from collections.abc import AsyncIterator, Callable, Iterator
 from typing import IO as File
 from typing import cast
 
@@ -35,7 +38,11 @@ class RequestBody:
         self._has_iterable = len(self.files) < len(sources)
         self._offsets: list[int | None] | None = None  # where each file began, once the first pass has started
         self._size: int | None = None  # known once a pass has reached the end
-        self._was_shorter = False
+        self._checksum: int | None = None  # of that pass, if the body has an iterable
+        self._has_changed = False
+        self.must_be_identical = (
+            False  # for errhttp's own retries; httpx's redirects and auth only need the full length
+        )
 
     @property
     def can_replay(self) -> bool:
@@ -43,7 +50,7 @@ class RequestBody:
         if self._offsets is None or self._size == 0:
             return True
         is_closed = any(getattr(file, "closed", False) for file in self.files)
-        return None not in self._offsets and not is_closed and not self._was_shorter
+        return None not in self._offsets and not is_closed and not self._has_changed
 
     async def _begin(self, io: IO) -> Chunks | None:
         """Start a pass, and return its chunks. Return `None` if the body is known to be empty."""
@@ -64,28 +71,42 @@ class RequestBody:
             self._size = max(size, 1)
         return io.chunks(self._stream)
 
-    def _end(self, size: int) -> None:
-        if self._has_iterable and size < (self._size or 0):
-            self._was_shorter = True
+    @contextlib.contextmanager
+    def _checked(self) -> Iterator[Callable[[bytes], bytes]]:
+        """Measure one pass with the function that this yields, and raise at its end if an iterable did not restart."""
+        size, checksum, is_repeat = 0, 0, self._has_iterable and self._offsets is not None
+
+        def measure(chunk: bytes) -> bytes:
+            nonlocal size, checksum
+            size += len(chunk)
+            checksum = zlib.crc32(chunk, checksum) if self._has_iterable else 0
+            return chunk
+
+        try:
+            yield measure
+        except Exception as exc:
+            if not is_repeat:
+                raise
+            self._has_changed = True
+            raise self._library.StreamConsumed from exc
+        is_different = self.must_be_identical and self._checksum not in (None, checksum)
+        if is_repeat and (size < (self._size or 0) or is_different):
+            self._has_changed = True
             raise self._library.StreamConsumed
-        self._size = size
+        self._size, self._checksum = size, checksum
 
     def __iter__(self) -> Iterator[bytes]:
-        size = 0
-        for chunk in cast("Iterator[bytes] | None", run(self._begin(BLOCKING))) or ():
-            size += len(chunk)
-            yield chunk
-        self._end(size)
+        with self._checked() as measure:
+            yield from map(measure, cast("Iterator[bytes] | None", run(self._begin(BLOCKING))) or ())
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
-        size, chunks = 0, await self._begin(ASYNC)
-        try:
-            while chunks is not None and (chunk := await ASYNC.next_chunk(chunks)) is not None:
-                size += len(chunk)
-                yield chunk
-        finally:
-            await ASYNC.close(chunks)
-        self._end(size)
+        with self._checked() as measure:
+            chunks = await self._begin(ASYNC)
+            try:
+                while chunks is not None and (chunk := await ASYNC.next_chunk(chunks)) is not None:
+                    yield measure(chunk)
+            finally:
+                await ASYNC.close(chunks)
 
 
 async def _offset(io: IO, file: File[bytes]) -> int | None:
