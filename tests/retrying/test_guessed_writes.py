@@ -141,3 +141,10 @@ async def test_a_graphql_request_without_data_was_not_executed(http, server, mor
     with pytest.raises(errhttp.ValidationError) as caught:
         await http.client(rules=errhttp.Rules(inspect_success=True)).post("/graphql", json={})
     assert (server.count, caught.value.may_have_landed) == (1, flagged)
+
+
+async def test_check_write_does_not_restart_work_that_is_under_way(http, server):
+    server.script(reply(409, IN_PROGRESS))
+    with pytest.raises(errhttp.Conflict) as caught:
+        await http.client().post("/", extensions=errhttp.options(check_write=lambda error: None))
+    assert (server.count, caught.value.stop_reason) == (1, "not_retryable")

@@ -24,7 +24,8 @@ import errhttp
         {"max_backoff": float("inf")},
         {"deadline": float("nan")},
         {"retry_on": {"rate_limit"}},
-        {"retry_on": [429]},
+        {"retry_on": [42]},
+        {"retry_on": [ValueError]},
         {"resend_writes": "never"},
         {"idempotency_header": "Bad name"},
         {"poll_url": "/jobs"},
@@ -223,6 +224,21 @@ async def test_a_policys_own_loops(http, clock):
                 with attempt:
                     raise errhttp.ServerError
     assert (len(clock.sleeps), len(caught.value.attempts)) == (2, 3)
+
+
+def test_retry_rejects_a_limit_that_it_cannot_enforce():
+    with pytest.raises(errhttp.UsageError, match="rate_limit"):
+        errhttp.retry(rate_limit="1/second")
+
+
+def test_wait_retry_after_backs_off_after_the_first_zero():
+    def fail():
+        raise errhttp.RateLimited(retry_after=0)
+
+    slept, stop = [], tenacity.stop_after_attempt(3)
+    with pytest.raises(tenacity.RetryError):
+        tenacity.Retrying(wait=errhttp.wait_retry_after(), stop=stop, sleep=slept.append)(fail)
+    assert slept[0] < 0.1 < slept[1]
 
 
 def test_a_wait_without_parentheses_says_so():

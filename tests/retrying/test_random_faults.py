@@ -139,6 +139,8 @@ def plan(dice, clients):
     for sender, loop, is_streamed, _ in itertools.product(clients, LOOPS, (False, True), range(ROUNDS)):
         if (sender, loop) == ("generated", "none"):
             continue  # nothing is left to ask
+        if (sender, loop) == ("hook, then a poll", "none"):
+            continue  # only a loop connects the poll's error with the write
         stages = dice.choices(STAGES, k=dice.randint(1, 6))
         faults = [(one, dice.choice([name for name in FAULTS[one] if is_visible(name, sender)])) for one in stages]
         yield Write(sender, loop, is_streamed, dice.choice(["POST", "PATCH"]), faults)

@@ -1,6 +1,7 @@
 """What is retried, how long is waited, and what the last error says."""
 
 import socket
+from http import HTTPStatus
 
 import pytest
 import tenacity
@@ -208,6 +209,17 @@ async def test_retry_on_replaces_what_is_retried(http, server, retry_on):
     with pytest.raises(errhttp.ServerError):
         await http.client(retry_on=retry_on).get("/")
     assert server.count == 3
+
+
+async def test_retry_on_takes_statuses_and_httpx_classes(http, server):
+    client = http.client(retry_on={404, HTTPStatus.BAD_GATEWAY, http.library.TransportError})
+    server.script(404, 502, drop, 503)
+    with pytest.raises(errhttp.ServerError):
+        await client.get("/")
+    server.script(drop)
+    with pytest.raises(errhttp.NetworkError):
+        await client.post("/")
+    assert server.log == ["GET /"] * 4 + ["POST /"]
 
 
 async def test_tenacity_strategies_replace_the_built_in_ones(http, server, clock):

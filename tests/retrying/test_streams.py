@@ -169,7 +169,8 @@ async def test_a_greeting_is_handed_on_at_once_and_an_error_after_it_is_retried(
     client, greeted = getattr(http, kind)(), threading.Semaphore(0)
     for greeting in GREETINGS:
         got = bytearray()
-        server.script(*(greeting_first(greeting, greeted, then, gzip) for then in (OVERLOADED, OVERLOADED, HEALTHY)))
+        rests = [b"\n" + then for then in (OVERLOADED, OVERLOADED, HEALTHY)]
+        server.script(*(greeting_first(greeting, greeted, rest, gzip) for rest in rests))
 
         def receive(chunk, got=got, greeting=greeting):
             got += chunk

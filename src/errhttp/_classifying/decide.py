@@ -196,6 +196,8 @@ def write_hint(verdict: Verdict, evidence: Evidence) -> WriteHint | None:
     """Return what the body says about a write, beyond what its status and its class say. `writes` acts on it."""
     facts = evidence.facts
     if not (verdict.is_retryable or facts.retryable):
+        if issubclass(verdict.error, Conflict) and evidence.wording.has("ALREADY_STARTED"):
+            return "under_way"  # errhttp does not retry this, but an SDK that retries every 409 must not either
         # GraphQL leaves out `data` only if the request failed before it was executed.
         root = facts.envelopes[0] if facts.envelopes else {}
         return "refused" if root.keys() - {"extensions"} == {"errors"} and (evidence.status or 0) < 500 else None

@@ -51,7 +51,7 @@ class Library(Protocol):
 
 
 @functools.lru_cache(maxsize=256)
-def _library_of_class(cls: type) -> Library | None:
+def library_of_class(cls: type) -> Library | None:
     roots = (base.__module__.partition(".")[0] for base in cls.__mro__)
     return next((cast("Library", sys.modules[root]) for root in roots if root in ("httpx", "httpx2")), None)
 
@@ -59,7 +59,7 @@ def _library_of_class(cls: type) -> Library | None:
 def find_library(value: object) -> Library | None:
     """Return the library that defines a value's class or one of its bases, or `None`."""
     cls: type = type(value)
-    return _library_of_class(cls)
+    return library_of_class(cls)
 
 
 def library_of(value: object) -> Library:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
+from .._classifying.libraries import library_of_class
 from .._errors.base import Error
 from .._errors.codes import bad_type, bad_value, resolve
 
 T = TypeVar("T", bound="RecordsArguments")
 
 Targets = Collection[str | type[Error]]
+RetryTargets = Collection[str | int | type[Exception]]
 
 
 class RecordsArguments:
@@ -58,14 +60,28 @@ def check_flag(name: str, value: object) -> None:
         raise bad_type(f"{name} must be True or False, not {value!r}")
 
 
-def checked_targets(name: str, targets: object) -> frozenset[str | type[Error]]:
-    """Return a set of codes and error classes, given either one of them or several."""
+def checked_targets(name: str, targets: object, *, allows_http: bool = False) -> frozenset[Any]:
+    """Return a set of codes and error classes, given either one of them or several.
+
+    With `allows_http`, it may also hold HTTP statuses and the exception classes of httpx or httpx2.
+    """
     many = list(targets) if isinstance(targets, Iterable) and not isinstance(targets, str) else [targets]
     for target in many:
-        resolve(target, name)
-    return frozenset(cast("list[str | type[Error]]", many))
+        if allows_http and isinstance(target, int):
+            if not 100 <= target < 600:
+                raise bad_value(f"{name} has {target!r}, which is not an HTTP status")
+        elif not (allows_http and _is_httpx_error(target)):
+            resolve(target, name)
+    return frozenset(many)
 
 
-def matches(error: Error, targets: Targets) -> bool:
-    """A code matches only itself. A class also matches its subclasses."""
-    return any(error.code == one if isinstance(one, str) else isinstance(error, one) for one in targets)
+def _is_httpx_error(target: object) -> bool:
+    library = library_of_class(target) if isinstance(target, type) else None
+    return library is not None and library.HTTPError in cast("type", target).__mro__
+
+
+def matches(error: Error, targets: RetryTargets) -> bool:
+    """A code or a status matches only itself. A class also matches its subclasses."""
+    return any(
+        isinstance(error, one) if isinstance(one, type) else one in (error.code, error.status) for one in targets
+    )

@@ -161,8 +161,11 @@ def _reason_not_to_retry(policy: Policy, state: State, conditions: Conditions, e
         return "not_retryable"
     if conditions.is_closed:
         return "closed"
-    if write is not None and not write.may_resend(policy.resend_writes) and not conditions.can_check_write:
-        return "may_have_landed"
+    if write is not None and not write.may_resend(policy.resend_writes):
+        if not write.may_have_landed:  # it was refused because the same work is under way, so there is nothing to check
+            return "not_retryable"
+        if not conditions.can_check_write:
+            return "may_have_landed"
     if not conditions.can_replay:
         return "body_not_replayable"
     return "attempts" if conditions.is_sdk_retry else None

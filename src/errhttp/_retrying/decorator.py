@@ -13,7 +13,7 @@ from .._classifying.exceptions import from_exception
 from .._errors.codes import bad_type
 from .._wire import clock
 from .decision import asked_wait, backoff, jittered
-from .policy import DEFAULT, Policy, PolicyFields, adjusted
+from .policy import DEFAULT, Policy, PolicyFields, adjusted, for_rerun
 from .rerun import collecting, loop_arguments, may_run_again, raised_in
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ def retry(policy: Policy | None = None, *, repoll: bool = False, **fields: Unpac
         The decorator.
 
     Raises:
-        UsageError: An argument is invalid, or the function is a generator.
+        UsageError: An argument is invalid, the function is a generator, or the policy has a `rate_limit`, which only
+            a client can enforce.
 
     Example:
         >>> client = httpx.Client(event_hooks={"response": [errhttp.raise_for_error]})
@@ -51,7 +52,7 @@ def retry(policy: Policy | None = None, *, repoll: bool = False, **fields: Unpac
     """
     if callable(policy):
         raise bad_type("errhttp.retry needs parentheses: @errhttp.retry()")
-    chosen = adjusted(policy, fields)
+    chosen = for_rerun(adjusted(policy, fields))
 
     def decorate(function: F) -> F:
         if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
@@ -93,6 +94,8 @@ class retry_if_retryable(tenacity.retry_base):
 class wait_retry_after(tenacity.wait.wait_base):
     """A tenacity `wait=` strategy that waits as long as the server asked, plus a little jitter.
 
+    A wait of zero is followed only after the first attempt, because some servers round their waits down.
+
     It has no upper bound: if the server asks for a day, it sleeps for a day. To set one, pass
     `stop=tenacity.stop_before_delay(seconds)`, which stops instead of starting a sleep that would pass that time.
 
@@ -108,7 +111,7 @@ class wait_retry_after(tenacity.wait.wait_base):
     def __call__(self, retry_state: tenacity.RetryCallState) -> float:
         exc = raised_in(retry_state)
         asked = asked_wait(from_exception(exc)) if exc is not None else None
-        if asked is not None:
+        if asked is not None and (asked > 0 or retry_state.attempt_number == 1):
             return jittered(asked)
         if self.fallback is not None:
             return self.fallback(retry_state)

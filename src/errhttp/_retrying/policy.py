@@ -13,7 +13,15 @@ from .._errors.base import Error
 from .._errors.codes import bad_type, bad_value
 from .._load.send_log import parse_rate_limit
 from .._wire import clock
-from .arguments import RecordsArguments, Targets, check_flag, check_function, check_seconds, checked_targets, is_token
+from .arguments import (
+    RecordsArguments,
+    RetryTargets,
+    check_flag,
+    check_function,
+    check_seconds,
+    checked_targets,
+    is_token,
+)
 from .rerun import loop_arguments
 
 
@@ -29,7 +37,7 @@ class PolicyFields(TypedDict, total=False):
     max_wait: float | None
     deadline: float | None
     attempt_timeout: float | None
-    retry_on: Targets | Callable[[Error], bool] | None
+    retry_on: RetryTargets | Callable[[Error], bool] | None
     resend_writes: ResendWrites
     idempotency_header: str | None
     poll_timeout: float | None
@@ -63,8 +71,8 @@ class Policy(RecordsArguments):
         deadline: No wait or new attempt goes past this time. It does not interrupt a running attempt. If you do not
             set it, it starts when the first attempt is sent, so time spent queueing before that is not counted.
         attempt_timeout: A limit on one whole attempt. httpx's own timeouts only limit each read or write.
-        retry_on: Which errors to retry, in place of `Error.retryable`: codes, error classes, or a function of the
-            error. `resend_writes` still applies.
+        retry_on: Which errors to retry, in place of `Error.retryable`: a set of codes, HTTP statuses, and errhttp's
+            or httpx's exception classes, or a function of the error. `resend_writes` still applies.
         resend_writes: When a POST or PATCH with no idempotency key of yours is sent again. With "refused", only if the
             server certainly did nothing. With "failed", also after a 500 or 502, which can duplicate the write if
             the server ignores idempotency keys. With "always", also after a timeout or a lost connection.
@@ -98,7 +106,7 @@ class Policy(RecordsArguments):
     max_wait: float | None = 120.0
     deadline: float | None = 300.0
     attempt_timeout: float | None = None
-    retry_on: Targets | Callable[[Error], bool] | None = None
+    retry_on: RetryTargets | Callable[[Error], bool] | None = None
     resend_writes: ResendWrites = "failed"
     idempotency_header: str | None = "Idempotency-Key"
     poll_timeout: float | None = 300.0
@@ -122,7 +130,7 @@ class Policy(RecordsArguments):
         if header is not None and not (isinstance(header, str) and is_token(header)):
             raise bad_value(f"idempotency_header must be a header's name or None, not {header!r}")
         if self.retry_on is not None and (isinstance(self.retry_on, type) or not callable(self.retry_on)):
-            object.__setattr__(self, "retry_on", checked_targets("retry_on", self.retry_on))
+            object.__setattr__(self, "retry_on", checked_targets("retry_on", self.retry_on, allows_http=True))
         # `dataclasses.replace` passes every field, so in that case only the values show what the user chose.
         changed = frozenset(name for name in FIELDS if getattr(self, name) != getattr(Policy, name))
         object.__setattr__(self, "_passed", changed if self._passed.issuperset(FIELDS) else changed | self._passed)
