@@ -122,6 +122,27 @@ async def test_state_sees_4xx_responses(http, server):
     assert len(seen) == 22
 
 
+async def test_the_wording_of_a_404_or_422_does_not_keep_it_from_state(http, server):
+    not_ready, failed = "Not ready yet, try again later", "The job timed out, try again later"
+    server.script(*[reply(404, {"message": not_ready})] * 8, reply(422, {"message": failed}))
+    with pytest.raises(errhttp.JobFailed, match=failed):
+        await http.client().wait("/job", state=lambda response: "running" if response.status_code == 404 else "failed")
+    assert server.count == 9
+
+
+async def test_with_state_only_a_202_moves_the_poll(http, server):
+    server.script(reply(202, location="/a"), reply(200, {"status_url": "/no"}), reply(202, location="/b"), 204)
+    await http.client().wait("/start", state=lambda response: "succeeded" if response.status_code == 204 else "running")
+    assert server.log == ["GET /start", "GET /a", "GET /a", "GET /b"]
+
+
+async def test_a_job_that_fails_in_plain_text_keeps_the_text(http, server):
+    server.script(reply(422, body=b"Line 3 is not a date", content_type="text/plain"))
+    with pytest.raises(errhttp.JobFailed) as caught:
+        await http.client().wait("/job", state=lambda response: "failed")
+    assert caught.value.message == caught.value.details["body"] == "Line 3 is not a date"
+
+
 @pytest.mark.parametrize(
     ("last", "state", "message"),
     [

@@ -55,7 +55,10 @@ async def test_respond_async_with_a_location_is_polled(http, server, body):
         {"success": True, "message": "The export has started"},
         {"status": "success", "data": {"id": 7}},
         {"dubbing_id": "a", "expected_duration_sec": 30},
-        {"task_id": "a", "model": "large"},
+        {"task_id": "a", "width": 3, "height": 4, "steps": 20},
+        {"url": "/queue/39"},
+        {"id": "a", "results_url": "/results/b"},
+        {"id": "a", "warnings": ["Slow"], "links": [{"rel": "help", "href": "/help"}]},
         {"data": {"type": "analysis", "id": "a", "links": {"self": "https://example.com/a"}}},
         UUID,
         {},
@@ -70,6 +73,24 @@ def test_what_may_be_a_receipt_is_returned_with_a_warning(client, server, answer
     with pytest.warns(UserWarning, match="polled nothing.*poll=") as warned:
         assert client.wait(job) is job
     assert ([one.filename for one in warned], server.count) == ([__file__], 1)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        {"job_id": "a"},
+        {"job_id": "a", "queue": "default", "priority": 1},
+        {"jobId": 1, "estimated_seconds": 30, "eta_ms": 30000},
+        {"task_id": "a", "model": "large"},
+        {"job": {"id": 1, "expires_in": 3600}},
+    ],
+    ids=str,
+)
+async def test_a_job_with_no_result_and_no_url_is_refused(http, server, body):
+    server.script(reply(200, body))
+    client = http.client()
+    with pytest.raises(errhttp.UsageError, match=r"no URL to poll.*poll="):
+        await client.wait(await client.post("/things"))
 
 
 def test_the_async_warning_points_at_the_caller(server):
@@ -94,6 +115,9 @@ def test_the_async_warning_points_at_the_caller(server):
         ("POST", reply(200, {"id": UUID, "download_url": "https://example.com/1.zip"})),
         ("POST", reply(200, {"id": UUID, "choices": [{"message": {"content": "The war started"}}]})),
         ("POST", reply(200, body=b"\x89PNG\0\0", content_type="image/png")),
+        ("POST", reply(200, {"job_id": UUID, "queue": "default", "output": ["https://example.com/1.png"]})),
+        ("POST", reply(200, {"success": True, "at": "2026-01-05T10:00:00Z"})),
+        ("DELETE", reply(200, {"id": UUID, "deleted": True})),
         ("DELETE", reply(204)),
         ("GET", reply(200, {"id": UUID})),
     ],
@@ -110,6 +134,12 @@ def test_an_unreadable_job_shows_the_call_to_write(client, server):
         with pytest.raises(errhttp.UsageError) as caught:
             client.wait(target)
         assert """poll=f"/.../{job.json()['job']['id']}", state=errhttp.job_state("job.state",""" in str(caught.value)
+
+
+def test_the_call_to_write_does_not_parse_xml_as_json(client, server):
+    server.script(reply(202, body=b'<r><job id="7"/></r>', content_type="application/xml"))
+    with pytest.raises(errhttp.UsageError, match=r'poll=f"/.../ID".*fields job\.id'):
+        client.wait(client.post("/run"))
 
 
 async def test_until_does_not_hide_a_failure(http, server):

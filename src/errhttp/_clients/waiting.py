@@ -16,10 +16,11 @@ from .._classifying.writes import ACCEPTED, flag, is_read
 from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout, bad_type, bad_value
 from .._jobs.declared import declared_poll_error
-from .._jobs.failures import of_dead_job, poll_error
+from .._jobs.failures import advice, of_dead_job, poll_error
 from .._jobs.poller import Poller, polling_ends_at
 from .._jobs.requests import PollRequests, build_url
 from .._jobs.tracker import Tracker
+from .._jobs.undeclared import Guesser
 from .._retrying.arguments import check_function, check_seconds, limit
 from .._retrying.call import AnyClient, Call, Fetch
 from .._retrying.schedule import Schedule
@@ -31,6 +32,7 @@ from .._wire.replay import can_replay
 from .settings import check_library
 
 AUTH = "errhttp_auth"  # the extension that keeps a call's own `auth=`
+_NOT_POLLED = "wait() polled nothing: it returned the write's own response, which may be only a receipt for a job."
 
 
 async def repoll(call: Call, request: httpx.Request, error: WaitTimeout, fetch: Fetch) -> httpx.Response:
@@ -45,7 +47,7 @@ async def repoll(call: Call, request: httpx.Request, error: WaitTimeout, fetch: 
     schedule = Schedule(polling_ends_at(call, clock.now()), max_wait=settings.policy.max_wait)
     poller = Poller(call, settings.policy, fetch, requests, schedule, functools.partial(poll_error, settings.rules))
     try:
-        return await Tracker(poller, is_automatic=True).from_timeout(error)
+        return await Tracker(poller, Guesser(poller, is_automatic=True)).follow(error)
     except Error as final:
         is_success = final.response is not None and final.response.status_code < 400
         if is_success and not call.raises and final.stop_reason != "job_failed":
@@ -77,22 +79,14 @@ async def wait(
     policy, auth = settings.policy, getattr(response, "extensions", {}).get(AUTH, library.USE_CLIENT_DEFAULT)
     requests = PollRequests(template, origin, policy, client)
     schedule = Schedule(clock.now() + limit(policy.poll_timeout if timeout is None else timeout), interval)
-    reclassify = (
-        functools.partial(declared_poll_error, policy) if state else functools.partial(poll_error, settings.rules)
-    )
-    tracker = Tracker(
-        Poller(call, policy, fetcher(auth), requests, schedule, reclassify, on_progress), until, poll, state
-    )
-    try:
-        if isinstance(target, WaitTimeout):
-            return await tracker.from_timeout(target)
-        if isinstance(target, library.Response):
-            final = await tracker.from_response(target)
-            if tracker.warning is not None:
-                warnings.warn(tracker.warning, stacklevel=4 if isinstance(call.io, BlockingIO) else 3)
-            return final
+    judge = functools.partial(declared_poll_error, policy) if state else functools.partial(poll_error, settings.rules)
+    poller = Poller(call, policy, fetcher(auth), requests, schedule, judge, on_progress)
+    guesser = Guesser(poller, until)
+    if not isinstance(target, (WaitTimeout, library.Response)):
         # An invalid URL is sent as it is, so that httpx reports what is wrong with it.
-        return await tracker.from_request(requests.get(template.url) or requests.again(template))
+        target = requests.get(template.url) or requests.again(template)
+    try:
+        final = await Tracker(poller, guesser, poll, state).follow(target)
     except Error as error:
         is_write = not is_read(template) or (isinstance(target, WaitTimeout) and target.may_have_landed)
         if is_write and error.stop_reason != "job_failed":
@@ -101,6 +95,10 @@ async def wait(
             error.response.extensions[AUTH] = auth
         await call.give_up(error.request or template, error)
         raise
+    if guesser.receipt is not None:
+        depth = 4 if isinstance(call.io, BlockingIO) else 3
+        warnings.warn(f"{_NOT_POLLED} {advice(guesser.receipt)}.", stacklevel=depth)
+    return final
 
 
 async def _target_in(call: Call, response: httpx.Response, *, is_judged: bool) -> WaitTimeout | httpx.Response:

@@ -122,6 +122,11 @@ def leaves_of(value: object, path: Path = ()) -> Iterator[tuple[Path, Any]]:
         yield path, value
 
 
+def key_of(path: Path) -> str:
+    """Return the last key of a path, folded."""
+    return next((fold(key) for key in reversed(path) if isinstance(key, str)), "")
+
+
 def children_of(node: Node) -> dict[str, Node]:
     """Return the objects directly inside `node` that may describe the job, by folded key."""
     children = {key: child for key, child in node.items() if isinstance(child, dict)}

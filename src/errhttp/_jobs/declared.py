@@ -9,14 +9,15 @@ import httpx
 
 from .._classifying.classify import from_response
 from .._classifying.rules import NO_RULES
-from .._errors.base import Error
+from .._errors.base import Error, notes_of
 from .._errors.codes import RateLimited, UsageError, WaitTimeout, bad_type, bad_value
 from .._reading.names import fold
-from .._retrying.call import Call
 from .._retrying.decision import is_retried
 from .._retrying.policy import Policy
 from . import failures
 from .answer import NO_STATE, Finding, JobResponse
+from .guessing import progress_in
+from .poller import Poller
 
 if TYPE_CHECKING:
     import httpx2
@@ -112,23 +113,27 @@ def declared_poll_error(policy: Policy, error: Error, body: bytes = b"") -> Erro
     """Return the error if the poll itself failed, or `None` if the response is for `state` to judge.
 
     An error inside a 2xx body is usually the job's. It is the poll's only if it is a rate limit, or if the user's own
-    rules found it.
+    rules found it. The message of a 404 or 422, such as "not ready, try again later", is taken to be the job's too.
     """
     status = error.response.status_code
     if status < 400:
         is_about_poll = error.basis == "rule" or (isinstance(error, RateLimited) and is_retried(policy, error))
+    elif status in (404, 422) and notes_of(error).words:  # the error's class was guessed from its wording
+        is_about_poll = False
     else:
         is_about_poll = status >= 500 or status in (401, 403) or is_retried(policy, error)
     return failures.of_dead_job(error) or error if is_about_poll or isinstance(error, WaitTimeout) else None
 
 
-async def has_succeeded(call: Call, state: Callable[[httpx.Response], object], answer: JobResponse) -> bool:
+async def has_succeeded(poller: Poller, state: Callable[[httpx.Response], object], answer: JobResponse) -> bool:
     """Ask the user's function about a poll. Return false if the job is running, and raise if it has failed."""
-    answer.response.extensions[_RULES] = call.settings.rules
-    result = await call.io.call(state, answer.response)
+    await poller.report(progress_in(answer, is_job=True))
+    answer.response.extensions[_RULES] = poller.call.settings.rules
+    result = await poller.call.io.call(state, answer.response)
     if result not in ("running", "succeeded", "failed"):
         raise bad_value(f"state must return 'running', 'succeeded' or 'failed', not {result!r}")
     if result == "failed":
         error = failures.failure(answer, getattr(result, "finding", NO_STATE), NO_RULES)
-        raise failures.as_job_failed(error, str(getattr(result, "message", None) or error.message))
+        text = answer.content if isinstance(answer.content, str) else None
+        raise failures.as_job_failed(error, str(getattr(result, "message", None) or text or error.message))
     return result == "succeeded"

@@ -14,7 +14,7 @@ from .._errors.codes import JobFailed, ServerError, UsageError, WaitTimeout
 from .._errors.text import one_line
 from .._reading.names import fold, words
 from .._wire.body import buffered_body
-from .answer import Finding, JobResponse, Node, Path, leaves_of
+from .answer import Finding, JobResponse, Node, key_of, leaves_of
 from .guessing import ID_KEY, STATE_KEY, guess_state
 from .vocabulary import REQUEST_OUTCOMES, exact_state_of
 
@@ -92,18 +92,16 @@ def cannot_follow(answer: JobResponse, problem: str) -> Error:
 
 def advice(answer: JobResponse) -> str:
     """Show the `wait` call that declares the job, written with the response's own field names. It shows no values."""
-    paths = sorted((path for path, _ in leaves_of(answer.content) if path), key=len)
-    states = [path for path in paths if STATE_KEY.fullmatch(fold(str(path[-1])))]
-    ids = [path for path in paths if ID_KEY.fullmatch(fold(str(path[-1])))]
-    job_id = "{job.json()" + "".join(f"[{key!r}]" for key in ids[0]) + "}" if ids else "ID"
-    state = f'errhttp.job_state("{_dotted(states[0]) if states else "status"}", succeeded={{...}}, failed={{...}})'
-    shown = list(map(_dotted, dict.fromkeys([*states, *paths])))[:_MOST_FIELDS_SHOWN]
+    paths = {".".join(map(str, path)): path for path, _ in leaves_of(answer.content) if path}
+    names = sorted(paths, key=lambda name: len(paths[name]))
+    states = [name for name in names if STATE_KEY.fullmatch(key_of(paths[name]))]
+    id_path = next((paths[name] for name in names if ID_KEY.fullmatch(key_of(paths[name]))), ())
+    is_json = answer.body.lstrip().startswith((b"{", b"["))
+    job_id = "{job.json()" + "".join(f"[{key!r}]" for key in id_path) + "}" if id_path and is_json else "ID"
+    state = f'errhttp.job_state("{states[0] if states else "status"}", succeeded={{...}}, failed={{...}})'
+    shown = list(dict.fromkeys([*states, *names]))[:_MOST_FIELDS_SHOWN]
     found = f"the fields {', '.join(shown)}" if shown else "no fields: its body is empty, or is not valid JSON or XML"
     return f'Declare the job: client.wait(job, poll=f"/.../{job_id}", state={state}). The response has {found}'
-
-
-def _dotted(path: Path) -> str:
-    return ".".join(map(str, path))
 
 
 def stale_worker_in(answer: JobResponse) -> Finding | None:

@@ -19,7 +19,7 @@ from typing import get_args
 
 from .._classifying.success import SUCCESS_FLAGS, holds_error
 from .._reading.names import fold, folded
-from .answer import DEPTH, NO_STATE, UNRELATED_KEY, Finding, JobResponse, Node, Path, children_of, leaves_of
+from .answer import DEPTH, NO_STATE, UNRELATED_KEY, Finding, JobResponse, Node, children_of, key_of, leaves_of
 from .links import own_url, poll_url_in
 from .vocabulary import JOB, RECORD_STATES, State, exact_state_of, state_of
 
@@ -34,6 +34,10 @@ _DESCRIPTIVE = re.compile(
 )
 _METADATA_KEY = re.compile(
     r".*(id|arn|handle|url|uri|ed(at|on)|time|timestamp|status|state)|code|message|msg|success|ok|created|object|type|eta"
+)
+# Beside a job's id, a receipt may also say when and how the job will run.
+_RECEIPT_KEY = re.compile(
+    rf"{_METADATA_KEY.pattern}|eta.*|accepted|async|model|.*(estimat|expect|queue|position|priority|expir|poll|retry).*"
 )
 
 
@@ -139,9 +143,9 @@ def _names_job(fields: Node) -> bool:
     return is_typed or any(_JOB_ID.search(key) and value for key, value in fields.items())
 
 
-def _is_bare(fields: Node) -> bool:
+def _is_bare(fields: Node, metadata: re.Pattern[str] = _METADATA_KEY) -> bool:
     """Whether the object has only metadata, such as ids and timestamps, and nothing that could be a result."""
-    return all(_METADATA_KEY.fullmatch(key) or isinstance(value, dict) or not value for key, value in fields.items())
+    return all(metadata.fullmatch(key) or isinstance(value, dict) or not value for key, value in fields.items())
 
 
 def _is_receipt(answer: JobResponse) -> bool:
@@ -151,7 +155,7 @@ def _is_receipt(answer: JobResponse) -> bool:
         return True
     has_id = any(_names_job(node) or any(key in children_of(node) for key in _JOB_KEYS) for node in answer.nodes)
     has_link = "resulturl" in answer.root and own_url(answer) is not None
-    return (has_id or has_link) and all(map(_is_bare, answer.nodes))
+    return (has_id or has_link) and all(_is_bare(node, _RECEIPT_KEY) for node in answer.nodes)
 
 
 def looks_like_job(answer: JobResponse, finding: Finding) -> bool:
@@ -163,61 +167,38 @@ def looks_like_job(answer: JobResponse, finding: Finding) -> bool:
 # Telling a write's result from a receipt. A wrong guess here only adds or omits a warning.
 
 ID_KEY = re.compile(rf".*(id|ids|handle|ticket)|{JOB}")
-_ID_VALUE = re.compile(r"(?=.*\d)\S{6,}|(https?:/)?/\S+")
-_ABOUT_WORK = re.compile(rf"{JOB}|estimat|expect|queue|expir|cost|credit|request|header|poll|retry")
-_IGNORED_KEY = re.compile(r"(?i)link|warning")
-_PAYLOAD_KEY = re.compile(r"results?|output|text|content")
-_OUTPUT_URL_KEY = re.compile(r"(output|download|artifact)(url|uri)")
-_DATA_KEY = re.compile(
-    rf"name|value|total.*|count|rows|percent|description|currency|accesstoken|{_DESCRIPTIVE.pattern}"
-)
-_RECORD_SIZE = 3  # with this many fields of its own, an object is a record whatever their names are
-_STARTED = re.compile(
-    r"(?i)\b(started|triggered|(en)?queued|scheduled|submitted|accepted|initiated|launched|async|background|will be)\b"
-)
+# A URL could identify a job too, unless it is named as the output. So could one word with a digit, unless it is a date.
+_HANDLE_KEY = re.compile(rf"{ID_KEY.pattern}|.*(?<!download)(?<!output)(url|uri|href|location)")
+_HANDLE_VALUE = re.compile(r"(?!\d{4}-\d\d-)(?=.*\d)[^\s/]{6,}")
+_RESULT_PATH = re.compile(r"(?i)result|output|download|complete|\b(text|content|0)\b")  # 0 is a list's first item
+_RECORD_KEY = re.compile(rf"name|value|total.*|count|rows|percent|currency|accesstoken|deleted|{_DESCRIPTIVE.pattern}")
+_STARTED = re.compile(r"(?i)started|triggered|queued|scheduled|submitted|accepted|initiated|async|background|will be")
+_RECORD_SIZE = 3  # with this many fields of data, a body is a record whatever their names are
 
 
 def shows_result(answer: JobResponse, finding: Finding) -> bool:
-    """Whether the response to a write shows that the work is done.
+    """Whether the response to a write shows that the work is done. If in doubt, it does not.
 
-    A receipt has a message such as "export started", or else an id and little else. A flag such as `"success": true`
-    beside an id proves nothing, since it may only mean that the job was accepted.
+    A receipt names a job, or has a message such as "export started", or has an id and little data. A flag such as
+    `"success": true` beside an id proves nothing, since it may only mean that the job was accepted.
     """
-    # `"status": "ok"` refers to the request, and so does `"status": "success"` in an envelope, which has no id.
-    is_own_state = finding.key != "status" or (
-        fold(str(finding.value)) != "ok" and any(map(ID_KEY.fullmatch, answer.root))
-    )
-    if finding.state == "succeeded" or (finding.state == "ok" and is_own_state):
-        return True
+    is_job = any(map(_names_job, answer.nodes)) or "job" in children_of(answer.root)
+    is_own_state = (is_job or "id" in answer.root) and (finding.key, fold(str(finding.value))) != ("status", "ok")
     if answer.body.strip() in (b"", b"null", b"{}"):
         return answer.request.method != "POST" and answer.response.status_code != 201
-    leaves = [(path, value) for path, value in leaves_of(answer.content) if not _IGNORED_KEY.search(str(path))]
-    fields = [(_names_in(path)[-1], str(value)) for path, value in leaves if value]
-    if any(_STARTED.search(text[:200] if key in ("message", "msg", "detail") else key) for key, text in fields):
-        return False
-    if not any(" " not in text and (ID_KEY.fullmatch(key) or _ID_VALUE.fullmatch(text)) for key, text in fields):
+    fields = {path: value for path, value in leaves_of(answer.content) if not re.search("(?i)link|warning", str(path))}
+    data = [path for path, value in fields.items() if not _is_handle(key_of(path), value)]
+    has_result = any(fields[path] not in (None, "") and _RESULT_PATH.search(str(path)) for path in data)
+    if has_result or finding.state == "succeeded" or (finding.state == "ok" and is_own_state):
         return True
-    is_job = any(map(_names_job, answer.nodes)) or "job" in children_of(answer.root)
-    return sum(_weight(path, value, is_job=is_job) for path, value in leaves) >= _RECORD_SIZE
+    keys = [key_of(path) for path in data if fields[path] is not None and not _RECEIPT_KEY.fullmatch(key_of(path))]
+    is_record = len(data) == len(fields) or len(keys) >= _RECORD_SIZE or any(map(_RECORD_KEY.fullmatch, keys))
+    return is_record and not is_job and not _STARTED.search(str(fields))
 
 
-def _names_in(path: Path) -> list[str]:
-    """Return the folded keys of a path. A body that is plain text counts as a message."""
-    return [fold(key) for key in path if isinstance(key, str)] or ["message"]
-
-
-def _weight(path: Path, value: object, *, is_job: bool) -> int:
-    """Say how strongly a field indicates a result. Beside a job's id, only a list or a field named as a result does."""
-    keys = _names_in(path)
-    key = keys[-1]
-    if ID_KEY.fullmatch(key) or value is None:
-        return 0
-    is_id = isinstance(value, str) and _ID_VALUE.fullmatch(value)
-    is_payload = any(isinstance(part, int) for part in path) or (any(map(_PAYLOAD_KEY.fullmatch, keys)) and not is_id)
-    is_done = _OUTPUT_URL_KEY.fullmatch(key) or (value is True and _STEP_DONE_KEY.fullmatch(key))
-    if is_payload or is_done or (not is_job and _DATA_KEY.fullmatch(key)):
-        return _RECORD_SIZE
-    return int(not (is_job or is_id or _METADATA_KEY.fullmatch(key) or any(map(_ABOUT_WORK.search, keys))))
+def _is_handle(key: str, value: object) -> bool:
+    is_token = isinstance(value, str) and _HANDLE_VALUE.fullmatch(value)
+    return value is not None and " " not in str(value) and bool(is_token or _HANDLE_KEY.fullmatch(key))
 
 
 # Explicit state fields.

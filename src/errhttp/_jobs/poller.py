@@ -20,7 +20,7 @@ from .._reading.facts import Facts
 from .._reading.headers import lower_headers, may_hold_error
 from .._reading.waits import asked_in_headers
 from .._retrying.arguments import is_set, limit
-from .._retrying.call import Call, Fetch
+from .._retrying.call import ATTEMPTS, Call, Fetch
 from .._retrying.policy import Policy
 from .._retrying.schedule import Schedule
 from .._wire import clock
@@ -47,38 +47,6 @@ def read_redirect(response: httpx.Response) -> tuple[httpx.URL | None, float | N
 
 
 _SHORTEST_READ = 1.0  # a body gets at least this many seconds, even if the wait is about to end
-
-
-def _timer(call: Call, ends_at: float) -> AttemptTimer:
-    return AttemptTimer(call.io, call.settings.library, max(ends_at, clock.now() + _SHORTEST_READ))
-
-
-async def read_target(call: Call, response: httpx.Response, ends_at: float) -> bytes | None:
-    """Return the whole body, or `None` if the time ran out. A download is the result, so it has no time limit."""
-    if is_unread(response) and (response.status_code == 202 or may_hold_error(response.headers)):
-        body, timer = body_of(call.io, response), _timer(call, ends_at)
-        await body.take(timer)
-        if not body.is_whole and clock.now() >= timer.ends_at:
-            return None
-    await call.io.read(response)
-    return response.content
-
-
-async def read_poll(call: Call, response: httpx.Response, ends_at: float) -> bytes | None:
-    """Return the body, or `None` if it was cut. A download that the caller streams is left unread."""
-    if not is_unread(response):
-        return buffered_body(response)
-    if not may_hold_error(response.headers):
-        return b""
-    body = body_of(call.io, response)
-    await body.take(_timer(call, ends_at), LIMIT)
-    if body.failure is not None:
-        await call.io.close(response)
-        return None
-    start = buffered_body(response)
-    return start if body.is_whole and len(start) < LIMIT else b""
-
-
 _MAX_REDIRECTS = 20
 _MAX_ATTEMPTS_KEPT = 1000
 _GRACE = 10.0  # the seconds for which a job that was just accepted may answer 404
@@ -99,15 +67,44 @@ class Poller:
     last: Error | None = None  # the server's `wait_timeout`, or its 404 for a new job
     progress: Any = None
     attempts: list[Attempt] = field(default_factory=list)
+    is_due: bool = False  # the next poll is sent without a delay
     is_new: bool = False  # the job was just accepted, and no poll has found it yet
     followed_303: bool = False  # a 303 led to the last response
     omitted: list[str] = field(default_factory=list)  # the parameters that were left out of a stored URL
     _grace_ends_at: float = math.inf
 
+    async def read_target(self, response: httpx.Response) -> bytes | None:
+        """Return the whole body, or `None` if the time ran out. A download is the result, so it has no time limit."""
+        if is_unread(response) and (response.status_code == 202 or may_hold_error(response.headers)):
+            body, timer = body_of(self.call.io, response), self._read_timer()
+            await body.take(timer)
+            if not body.is_whole and clock.now() >= timer.ends_at:
+                return None
+        await self.call.io.read(response)
+        return response.content
+
+    async def read_poll(self, response: httpx.Response) -> bytes | None:
+        """Return the body, or `None` if it was cut. A download that the caller streams is left unread."""
+        if not is_unread(response):
+            return buffered_body(response)
+        if not may_hold_error(response.headers):
+            return b""
+        body = body_of(self.call.io, response)
+        await body.take(self._read_timer(), LIMIT)
+        if body.failure is not None:
+            await self.call.io.close(response)
+            return None
+        start = buffered_body(response)
+        return start if body.is_whole and len(start) < LIMIT else b""
+
+    def _read_timer(self) -> AttemptTimer:
+        ends_at = max(self.schedule.ends_at, clock.now() + _SHORTEST_READ)
+        return AttemptTimer(self.call.io, self.call.settings.library, ends_at)
+
     def read_hint(self, answer: JobResponse) -> None:
-        """Record the wait that the response asks for."""
+        """Record the wait that the response asks for. It replaces any earlier `wait_timeout`."""
         headers = lower_headers(answer.response.headers)
-        self.schedule.asked = asked_in_headers(headers) or Facts(answer.document, headers).wait
+        self.last, self.schedule.asked = None, asked_in_headers(headers) or Facts(answer.document, headers).wait
 
     async def pause(self) -> None:
         assert self.request is not None
@@ -122,26 +119,28 @@ class Poller:
         except ClientClosed:
             raise self.unfinished("closed") from None
 
-    async def poll(self) -> httpx.Response | None:
-        """Send one poll. Return `None` if the response only says that the job is not ready."""
+    async def poll(self) -> httpx.Response:
+        """Sleep and poll, until a response says more than that the job is not ready."""
         assert self.request is not None
-        self.schedule.polls += 1
-        try:
-            response = await self.get(self.request, self.schedule.ends_at)
-        except Error as error:
-            self._grace_ends_at = min(self._grace_ends_at, clock.now() + _GRACE)
-            if not (self.is_new and error.status == 404 and error.code == "not_found"):
-                raise
-            if clock.now() >= self._grace_ends_at:
-                raise
-            self.last, self.schedule.asked = error, error.retry_after
-            return None
-        self.is_new = False
-        if response is not None and isinstance(running := response.extensions.get(ERROR), WaitTimeout):
-            self.last, self.schedule.asked = running, running.retry_after
-            await self.report(running.progress)
-            return None
-        return response
+        while True:
+            if not self.is_due:
+                await self.pause()
+            self.schedule.polls, self.is_due = self.schedule.polls + 1, False
+            try:
+                response = await self.get(self.request, self.schedule.ends_at)
+            except Error as error:
+                self._grace_ends_at = min(self._grace_ends_at, clock.now() + _GRACE)
+                is_in_grace = self.is_new and clock.now() < self._grace_ends_at
+                if not (is_in_grace and error.status == 404 and error.code == "not_found"):
+                    raise
+                self.last, self.schedule.asked = error, error.retry_after
+                continue
+            self.is_new = False
+            if response is not None and isinstance(running := response.extensions.get(ERROR), WaitTimeout):
+                self.last, self.schedule.asked = running, running.retry_after
+                await self.report(running.progress)
+            elif response is not None:
+                return response
 
     async def get(self, request: httpx.Request, ends_at: float) -> httpx.Response | None:
         """Send a request. Return `None` for a redirect to the same URL, which means that the job is still running.
@@ -193,6 +192,8 @@ class Poller:
         else:
             self._check_params(response.request)
             response.request, self.response, error = request, response, response.extensions.get(ERROR)
+            if error is None:
+                response.extensions[ATTEMPTS] = len(self.attempts) + 1
         if error is not None:
             self.attempts = [*self.attempts, *error.attempts][-_MAX_ATTEMPTS_KEPT:]
             is_cut = isinstance(error, TimedOut) and clock.now() >= ends_at
