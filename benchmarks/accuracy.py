@@ -19,7 +19,7 @@ import errhttp
 DATA = Path(__file__).parents[1] / "tests" / "data"
 DEVELOPMENT = ("responses", "more", "gathered")
 INSPECTING = errhttp.Rules(inspect_success=True)
-WALLS = ("insufficient_credits", "usage_limit_reached", "entitlement_error")
+BILLING = ("insufficient_credits", "usage_limit_reached", "entitlement_error")
 PASSING = ("rate_limited", "server_error", "timeout")
 
 Case = dict[str, Any]
@@ -78,23 +78,23 @@ def is_right_retry(case: Case, decision: Decision) -> bool:
     return decision.retries in {case["expect"]["retryable"], *(code in PASSING for code in case["also_ok"])}
 
 
-def is_false_wall(case: Case, decision: Decision) -> bool:
-    return case["expect"]["code"] == "rate_limited" and decision.code in WALLS and not is_right_verdict(case, decision)
+def is_false_billing(case: Case, decision: Decision) -> bool:
+    return case["expect"]["code"] == "rate_limited" and decision.code in BILLING and not is_right_verdict(case, decision)
 
 
 def _rows(title: str, cases: list[Case]) -> str:
     providers = len({case["provider"] for case in cases})
     rows = [
         f"| {title}: {len(cases)} responses, {providers} providers | right verdicts | right retry decisions "
-        "| rate limits taken for walls |",
+        "| rate limits taken for billing errors |",
         "| --- | --- | --- | --- |",
     ]
     for name, decide in DECIDERS.items():
         decided = [(case, decide(response_of(case))) for case in cases]
-        verdicts, retries, walls = (
-            sum(judge(*pair) for pair in decided) for judge in (is_right_verdict, is_right_retry, is_false_wall)
+        verdicts, retries, billing = (
+            sum(judge(*pair) for pair in decided) for judge in (is_right_verdict, is_right_retry, is_false_billing)
         )
-        cells = [f"{count} ({count / len(cases):.1%})" for count in (verdicts, retries)] + [str(walls)]
+        cells = [f"{count} ({count / len(cases):.1%})" for count in (verdicts, retries)] + [str(billing)]
         if not any(decision.code for _, decision in decided):
             cells[0] = cells[2] = "n/a"
         rows.append(f"| {name} | {' | '.join(cells)} |")
@@ -108,7 +108,8 @@ def _false_alarms() -> str:
 
 
 def table() -> str:
-    return "\n\n".join([_rows("held out", load("held_out")), _rows("development", load(*DEVELOPMENT)), _false_alarms()])
+    sets = {"held out": ("held_out",), "recorded": ("servers",), "development": DEVELOPMENT}
+    return "\n\n".join([*(_rows(title, load(*names)) for title, names in sets.items()), _false_alarms()])
 
 
 if __name__ == "__main__":
