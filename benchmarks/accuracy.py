@@ -79,7 +79,9 @@ def is_right_retry(case: Case, decision: Decision) -> bool:
 
 
 def is_false_billing(case: Case, decision: Decision) -> bool:
-    return case["expect"]["code"] == "rate_limited" and decision.code in BILLING and not is_right_verdict(case, decision)
+    return (
+        case["expect"]["code"] == "rate_limited" and decision.code in BILLING and not is_right_verdict(case, decision)
+    )
 
 
 def _rows(title: str, cases: list[Case]) -> str:

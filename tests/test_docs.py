@@ -1,10 +1,13 @@
-"""The README's and the docs' examples, run against a mock of the API that they speak of.
+"""The examples in the README, the docs and the docstrings, run against a mock of the API that they speak of.
 
 In a Python example, the `#>` lines are what it prints.
 """
 
+import asyncio
 import dataclasses
+import doctest
 import importlib
+import inspect
 import re
 import shlex
 import subprocess
@@ -13,11 +16,13 @@ from pathlib import Path
 
 import httpx
 import pytest
+import tenacity
+from loopback import reply
 from pages import PAGES, ROOT, examples, text_of
 from real_sdks import need_sdks, set_dummy_keys
 
 import errhttp
-from errhttp import testing
+from errhttp import cli, testing
 from errhttp._errors.codes import BUILT_IN
 from errhttp._errors.records import STOP_REASONS
 from errhttp.cli._command import main
@@ -47,6 +52,9 @@ def api(errhttp_mock, clock, monkeypatch):
         "/story": testing.event_stream(["Once", "upon"], error="rate_limited", at=1),
         "/model.bin": testing.Download(bytes(250_000), cut_after=100_000),
         "/drafts": httpx.Response(200, json=[]),
+        "/results": testing.fail_times(8, "wait_timeout", then={"rows": 42}),
+        "/graphql": testing.fail_times(1, "rate_limited", style="graphql", then={"data": {"viewer": {"login": "ada"}}}),
+        "/completions": httpx.Response(200, json={"text": "A summary."}),
     }.items():
         route = errhttp_mock.route(host="api.example.com", path__startswith=path)
         route.mock(**{"side_effect" if callable(answer) else "return_value": answer})
@@ -61,6 +69,37 @@ def test_python_examples_print_what_they_say(page, api, capsys):
         need_sdks(code)
         exec(compile(code, page, "exec"), namespace)
         assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^ *#> (.*)", code)
+
+
+def documented():
+    """Yield the name and the object of each public module, class, function and method."""
+    for module in (errhttp, cli, testing):
+        yield module.__name__, module
+        for name in module.__all__:
+            public = getattr(module, name)
+            if inspect.isfunction(public):
+                yield name, public
+            elif inspect.isclass(public):
+                yield name, public
+                for member, value in inspect.getmembers(public, inspect.isfunction):
+                    is_inherited = issubclass(public, errhttp.Error) and member not in vars(public)
+                    if value.__module__.startswith("errhttp") and not member.startswith("_") and not is_inherited:
+                        yield f"{name}.{member}", value
+
+
+DOCUMENTED = dict(documented())
+
+
+def test_every_public_name_has_a_docstring():
+    assert [name for name, public in DOCUMENTED.items() if not public.__doc__] == []
+
+
+@pytest.mark.parametrize("name", [name for name, public in DOCUMENTED.items() if ">>>" in (public.__doc__ or "")])
+def test_docstring_examples_print_what_they_say(name, api):
+    names = {"asyncio": asyncio, "errhttp": errhttp, "httpx": httpx}
+    names |= {public: getattr(module, public) for module in (cli, testing) for public in module.__all__}
+    example = doctest.DocTestParser().get_doctest(DOCUMENTED[name].__doc__, names, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
 
 
 @pytest.mark.parametrize("page", [page for page in RUN_HERE if "def test_" in text_of(page)])
@@ -115,3 +154,36 @@ def test_the_tables_agree_with_the_code():
     for code, cls in BUILT_IN.items():
         _, cli, agent = next((row for row in exits if f"`{code}`" in row[0]), exits[-1])
         assert (errhttp.exit_code(cls()), errhttp.exit_code(cls(), "agent")) == (int(cli), int(agent))
+
+
+@pytest.mark.parametrize(
+    ("method", "status", "requests"),
+    [("POST", 500, 1), ("POST", 503, 1), ("GET", 500, 1), ("GET", 503, 5), ("PUT", 429, 5)],
+)
+def test_the_migration_swap_retries_only_what_httpx_retries_does(server, clock, method, status, requests):
+    setup, _ = examples("docs/migration.md")[0].split("print(")
+    names = {}
+    exec(setup, names)
+    server.script(reply(status))
+    with names["client"] as client:
+        response = client.request(method, server.url)
+    assert (response.status_code, server.count) == (status, requests)
+    assert "idempotency-key" not in response.request.headers
+
+
+def test_stop_before_delay_bounds_wait_retry_after(server):
+    server.script(reply(503, retry_after=86_400))
+    sleeps = []
+    loop = tenacity.Retrying(
+        retry=errhttp.retry_if_retryable(),
+        wait=errhttp.wait_retry_after(),
+        stop=tenacity.stop_after_attempt(3) | tenacity.stop_before_delay(120),
+        sleep=sleeps.append,
+        reraise=True,
+    )
+    with (
+        httpx.Client(event_hooks={"response": [errhttp.raise_for_error]}) as client,
+        pytest.raises(errhttp.ServerError),
+    ):
+        loop(client.get, server.url)
+    assert (sleeps, server.count) == ([], 1)

@@ -1,4 +1,7 @@
-"""`Client`, `AsyncClient` and `Transport` for httpx2. Everything else in `errhttp` serves both libraries."""
+"""`Client`, `AsyncClient` and `Transport` for httpx2. They need the `httpx2` extra and Python 3.11 or later.
+
+Everything else in `errhttp`, including `mount`, the hooks and the exceptions, works with both httpx and httpx2.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,11 @@ __all__ = ["AsyncClient", "Client", "Transport"]
 
 
 class Client(SyncBase[httpx2.Response], httpx2.Client):
-    """An `httpx2.Client` that retries and raises tagged errors. See `errhttp.Client` for the arguments."""
+    """An `httpx2.Client` that retries failed requests, and raises a tagged `Error` for an error response.
+
+    It takes all of httpx2's keyword arguments, and those that `errhttp.Client` adds: `policy`, `rules`, `on_event`,
+    `shared` and the fields of `Policy`.
+    """
 
     _library = cast("Library", httpx2)
 
@@ -35,7 +42,10 @@ class Client(SyncBase[httpx2.Response], httpx2.Client):
 
 
 class AsyncClient(AsyncBase[httpx2.Response], httpx2.AsyncClient):
-    """An `httpx2.AsyncClient` that retries and raises tagged errors. See `errhttp.AsyncClient`."""
+    """The async form of `errhttp.httpx2.Client`: an `httpx2.AsyncClient` with the same arguments.
+
+    Functions that you pass, such as `on_event` and `check_write`, may be async.
+    """
 
     _library = cast("Library", httpx2)
 
@@ -47,6 +57,9 @@ class AsyncClient(AsyncBase[httpx2.Response], httpx2.AsyncClient):
 
 
 class Transport(BaseTransport, httpx2.BaseTransport, httpx2.AsyncBaseTransport):
-    """A sync and async httpx2 transport that retries through `inner`. See `errhttp.Transport` for the arguments."""
+    """An httpx2 transport, sync and async, that retries. It raises no tagged errors.
+
+    It has the arguments and the limits of `errhttp.Transport`, except that `inner` must be an httpx2 transport.
+    """
 
     _library = cast("Library", httpx2)

@@ -150,8 +150,16 @@ def classify_parts(
 ) -> Error | None:
     """Return the error in a response from any HTTP library, or `None` if the response is a success.
 
-    `body` is bytes, text or parsed JSON. For an event in a stream, pass `None` as the status. Pass `url` so that codes
-    specific to the provider at that host are recognised, and `rules` to adjust the classification.
+    Args:
+        status: The HTTP status, or `None` for an event in a stream.
+        headers: The response's headers.
+        body: The body as bytes, text or parsed JSON.
+        url: The request's URL. Pass it so that codes specific to the provider at that host are recognised.
+        rules: Corrections to how this API's responses are classified.
+
+    Example:
+        >>> errhttp.classify_parts(429, {"Retry-After": "30"}, b"").retry_after
+        30.0
     """
     try:
         status = None if status is None else operator.index(status)

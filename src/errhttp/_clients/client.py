@@ -121,6 +121,12 @@ class SyncBase(_Base, SyncHooked, Generic[R]):
             UsageError: An argument is invalid, both `state` and `until` were passed, or the job's URL or state cannot
                 be found.
             Error: A poll failed, after its own retries.
+
+        Example:
+            >>> client = errhttp.Client(base_url="https://api.example.com")
+            >>> job = client.post("/studies/7/run")  # a 202 with a `Location`
+            >>> client.wait(job, timeout=600).status_code
+            200
         """
         call, fetch = self._errhttp_call(streams=False), self._errhttp_fetch
         return cast("R", run(wait(call, fetch, target, timeout, interval, until, on_progress, poll, state)))
@@ -140,7 +146,16 @@ class AsyncBase(_Base, AsyncHooked, Generic[R]):
         poll: Poll | Callable[[R], Poll | Awaitable[Poll]] | None = None,
         state: Callable[[R], str | Awaitable[str]] | None = None,
     ) -> R:
-        """The async form of `Client.wait`, with the same arguments. The functions that you pass may be async."""
+        """Poll a job until it ends, and return its final response. The submission is never sent again.
+
+        This is the async form of `Client.wait`, which describes the arguments. Functions that you pass may be async.
+
+        Raises:
+            JobFailed: The job failed.
+            WaitTimeout: The time ran out, or the client was closed. Pass this error as `target` to resume.
+            UsageError: An argument is invalid, or the job's URL or state cannot be found.
+            Error: A poll failed, after its own retries.
+        """
         call, fetch = self._errhttp_call(streams=False), self._errhttp_fetch
         return cast("R", await wait(call, fetch, target, timeout, interval, until, on_progress, poll, state))
 
@@ -181,6 +196,13 @@ class AsyncClient(AsyncBase[httpx.Response], httpx.AsyncClient):
 
     Functions that you pass, such as `on_event` and `check_write`, may be async. Any number of calls can be started at
     once: they wait for a connection in order, so no semaphore is needed.
+
+    Example:
+        >>> async def reports():
+        ...     async with errhttp.AsyncClient(base_url="https://api.example.com") as client:
+        ...         return (await client.get("/reports")).json()
+        >>> asyncio.run(reports())
+        {'reports': 3}
     """
 
     _library = cast("Library", httpx)

@@ -125,7 +125,15 @@ class SyncHooked(Hooked):
             auth: object = _DEFAULT,
             follow_redirects: object = _DEFAULT,
         ) -> httpx.Response:
-            """Send a request as httpx's `send` does, with retries."""
+            """Send a request with retries. The arguments are those of httpx's `send`.
+
+            Returns:
+                The response to the last attempt.
+
+            Raises:
+                Error: The call failed. A client given to `mount` instead returns the error response, or raises httpx's
+                    own exception.
+            """
             return run(self._errhttp_send(request, stream, auth, follow_redirects))
 
 
@@ -140,7 +148,7 @@ class AsyncHooked(Hooked):
             auth: object = _DEFAULT,
             follow_redirects: object = _DEFAULT,
         ) -> httpx.Response:
-            """Send a request as httpx's `send` does, with retries."""
+            """The async form of `Client.send`: it takes the same arguments, and returns and raises the same."""
             return await self._errhttp_send(request, stream, auth, follow_redirects)
 
 

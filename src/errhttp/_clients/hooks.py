@@ -100,5 +100,11 @@ def raise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules 
 
 
 async def araise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> None:
-    """The form of `raise_for_error` for an async client, with the same arguments."""
+    """Raise the tagged `Error` for an error response. Use it as a response hook of a plain, async httpx client.
+
+    It has the arguments and the limits of `raise_for_error`.
+
+    Example:
+        >>> client = httpx.AsyncClient(event_hooks={"response": [errhttp.araise_for_error]})
+    """
     await _raise_for_error(ASYNC, cast("httpx.Response", response), rules)

@@ -79,9 +79,11 @@ class RetryingTransport(HasSettings):
     if not TYPE_CHECKING:  # type checkers use httpx's own signatures
 
         def handle_request(self, request: httpx.Request) -> httpx.Response:
+            """Send a request with retries, and return the last response or raise httpx's last exception."""
             return run(self._handle(BlockingIO(self._closing.is_set), self._sync, request))
 
         async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+            """The async form of `handle_request`."""
             return await self._handle(IO(self._closing.is_set), self._async, request)
 
     def __enter__(self: T) -> T:
@@ -117,10 +119,12 @@ class RetryingTransport(HasSettings):
             await self._async.__aexit__(kind, exc, tb)
 
     def close(self) -> None:
+        """Close the inner transport. Calls that are waiting to retry end within a second."""
         self._leave(is_last=True)
         run(BLOCKING.close(self._sync))
 
     async def aclose(self) -> None:
+        """The async form of `close`."""
         self._leave(is_last=True)
         await ASYNC.close(self._async)
 

@@ -163,7 +163,10 @@ class Policy(RecordsArguments):
         return tenacity.Retrying(sleep=clock.sleep, **loop_arguments(for_rerun(self), repoll=repoll))
 
     def async_retrying(self, *, repoll: bool = False) -> tenacity.AsyncRetrying:
-        """Return the async form of `retrying`. Make one for each call, because concurrent calls cannot share it."""
+        """Return the async form of the loop that `retrying` returns. It takes and raises the same.
+
+        Make one for each call, because concurrent calls cannot share it.
+        """
         return tenacity.AsyncRetrying(sleep=clock.asleep, **loop_arguments(for_rerun(self), repoll=repoll))
 
 

@@ -85,7 +85,7 @@ def _run_examples(client: Client, seen: Counter[str]) -> None:
         response = client.get(path)
         _say(f"   {response.status_code} {response.text} after {seen[path]} requests")
 
-    _say("\n3. A billing wall comes as a 403. It is no login problem, and is not retried.")
+    _say("\n3. A plan's limit comes as a 403. It is not a login problem, and is not retried.")
     try:
         client.post("/workspaces")
     except UsageLimitReached as error:
