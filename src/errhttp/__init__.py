@@ -1,4 +1,25 @@
-"""Tagged errors and safe retries for httpx."""
+"""Error handling and retries for httpx.
+
+errhttp turns an error response into an exception that says what went wrong, such as `RateLimited` or
+`InsufficientCredits`. It retries only the errors that can succeed later, and polls long-running jobs.
+
+Choose the entry point that fits your code:
+
+- `Client` and `AsyncClient` are httpx clients that do all of this.
+- `mount` adds the retries to a client that an SDK uses, and `from_exception` converts the SDK's exceptions.
+- `raise_for_error` is a response hook for a plain httpx client, and `retry` retries the function that uses it.
+- `errhttp.testing` has mocks and a fake clock for your tests.
+
+`Policy` sets how to retry, `Rules` corrects how responses are classified, and `Error` is the base of the exceptions.
+
+Example:
+    >>> client = errhttp.Client(base_url="https://api.example.com")
+    >>> try:
+    ...     client.post("/workspaces")
+    ... except errhttp.Error as error:
+    ...     print(error.code, error.retryable)
+    usage_limit_reached False
+"""
 
 from ._classifying.classify import classify_parts
 from ._classifying.exceptions import from_exception
@@ -39,7 +60,7 @@ from ._retrying.events import Event, otel_listener
 from ._retrying.policy import Policy, PolicyFields
 from ._retrying.settings import options
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AsyncClient",
