@@ -109,6 +109,13 @@ small_crowd = _crowds(lambda every: every[::2])  # for a test that has to let ti
 every_crowd = _crowds(lambda every: [(library, mode, entry) for library, mode, _ in every for entry in ENTRIES])
 
 
+@pytest.fixture
+def rare_checks(monkeypatch):
+    """Waiting calls wake less often. In minutes of virtual time, those checks take most of the real time."""
+    monkeypatch.setattr("errhttp._load.gate._CHECK_INTERVAL", 1)
+    monkeypatch.setattr("errhttp._wire.clock._CHECK_INTERVAL", 10)
+
+
 class Held:
     """An answer that the server keeps back until it is let go."""
 

@@ -15,7 +15,7 @@ from wires import Http2Server
 
 import errhttp
 from errhttp._load import gate as gates
-from errhttp._load import pacer
+from errhttp._load import pacing
 from errhttp._load.admission import admission_to
 from errhttp._wire.io import ASYNC, BLOCKING
 
@@ -455,6 +455,6 @@ async def test_a_healthy_call_makes_no_pacing_state_and_hashes_nothing(crowd, se
     server.script(OK)
     client = crowd.connect(headers={"authorization": "secret"})
     monkeypatch.delattr(hashlib, "sha256")
-    monkeypatch.delattr(pacer.Pacer, "__init__")
+    monkeypatch.delattr(pacing.Pacer, "__init__")
     monkeypatch.delattr(gates, "wakeup_for")
     assert (await client.get("/")).status_code == 200

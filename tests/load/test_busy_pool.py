@@ -120,6 +120,7 @@ def test_slow_calls_outlast_the_pool_timeout(connect):
     assert virtual_time.run(main())[0] == [1] * 100
 
 
+@pytest.mark.usefixtures("rare_checks")
 def test_the_tail_of_a_batch_that_outlasts_the_default_deadline_is_still_retried(connect):
     async def main():
         statuses = iter([200] * 11 + [500, 200])
@@ -131,6 +132,7 @@ def test_the_tail_of_a_batch_that_outlasts_the_default_deadline_is_still_retried
 
 
 @pytest.mark.parametrize(("size", "latency"), [(100, 0.05), (10, 8)])
+@pytest.mark.usefixtures("rare_checks")
 def test_calls_may_sleep_in_the_users_own_rate_limiter(connect, size, latency):
     async def main():
         async with host(latency) as url, connect(size, 30, sixty_a_minute(url)) as client:

@@ -7,6 +7,7 @@ import json
 import logging
 import multiprocessing
 import sys
+import threading
 import time
 
 import anyio
@@ -17,7 +18,7 @@ from loopback import OK, closed_port_url, reply
 from model_server import most_in_a_span
 
 import errhttp
-from errhttp._load import redis_store
+from errhttp._load import store as stores
 from errhttp._load.budget import CAPACITY, PER_SECOND, Budget
 from errhttp._load.store import Record
 from errhttp._wire.io import BLOCKING, run
@@ -32,9 +33,10 @@ QUICK = {"backoff": 0.001}
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
     """A busy machine is no slow Redis."""
-    monkeypatch.setattr(redis_store, "TIMEOUT", 20)
-    monkeypatch.setattr(redis_store, "_PROBE_INTERVAL", 0.01)
-    monkeypatch.setattr(redis_store, "_IDLE_TIMEOUT", 0.01)
+    monkeypatch.setattr(stores, "TIMEOUT", 20)
+    monkeypatch.setattr(stores, "PATIENT_TIMEOUT", 20)
+    monkeypatch.setattr(stores, "_PROBE_INTERVAL", 0.01)
+    monkeypatch.setattr(stores, "_IDLE_TIMEOUT", 0.01)
 
 
 @pytest.fixture
@@ -80,7 +82,7 @@ def test_redis_is_left_alone_again_once_all_is_well(server, db, clock, monkeypat
         client.get("/")
         clock.advance(60)
         client.get("/")
-        monkeypatch.delattr(redis_store.RedisStore, "_own_worker")
+        monkeypatch.delattr(stores.RedisStore, "_submit")
         assert (client.get("/").status_code, len(stored(db))) == (200, 2)
 
 
@@ -149,7 +151,7 @@ def in_children(count, function, *args):
 
 @forks
 def test_updates_are_atomic_across_threads_and_processes(redis_server, db):
-    store = redis_store.store_for(redis_server.url)
+    store = stores.store_for(redis_server.url)
 
     def in_threads():
         with concurrent.futures.ThreadPoolExecutor(3) as pool:
@@ -161,7 +163,7 @@ def test_updates_are_atomic_across_threads_and_processes(redis_server, db):
 
 @forks
 def test_a_client_made_and_used_before_a_fork_works_after_it(server, redis_server, db, monkeypatch):
-    monkeypatch.setattr(redis_store, "_IDLE_TIMEOUT", 1)  # so that the parent's thread is running
+    monkeypatch.setattr(stores, "_IDLE_TIMEOUT", 1)  # so that the parent's thread is running
     limits = httpx.Limits(max_keepalive_connections=0)
     with worker(server, redis_server.url, limits=limits, policy=errhttp.Policy(**QUICK)) as client:
         server.script(500, OK)
@@ -196,14 +198,14 @@ async def test_redis_that_is_restarted_fails_no_call(small_crowd, server, redis_
 
 
 async def test_redis_that_hangs_fails_no_call(small_crowd, server, redis_server, db, caplog, monkeypatch):
-    monkeypatch.setattr(redis_store, "TIMEOUT", 0.05)
+    monkeypatch.setattr(stores, "TIMEOUT", 0.05)
     with redis.Redis.from_url(redis_server.url, socket_timeout=None) as without_timeout:
         client = small_crowd.connect(settings={"shared": without_timeout, **QUICK})
         redis_server.freeze()
         for _ in range(3):
             await fail_once(small_crowd, server, client)
         assert ["it is slow" in one for one in warnings_in(caplog)] == [True]
-        monkeypatch.setattr(redis_store, "TIMEOUT", 20)
+        monkeypatch.setattr(stores, "TIMEOUT", 20)
         redis_server.thaw()
         await until_shared(small_crowd, server, client, db)
 
@@ -234,10 +236,11 @@ def test_sharing_resumes_under_an_acl_for_the_documented_prefixes(server, redis_
     db.execute_command("ACL", "SETUSER", "me", "on", ">pw", "~errhttp:v2:pace:*", "~errhttp:v2:budget:*", *commands)
     with worker(server, redis_server.url.replace("//", "//me:pw@"), rate_limit="1000/second", **QUICK) as client:
         client.get("/")
-        monkeypatch.setattr(redis_store, "TIMEOUT", 0.05)
+        monkeypatch.setattr(stores, "TIMEOUT", 0.05)
+        monkeypatch.setattr(stores, "PATIENT_TIMEOUT", 0.05)
         redis_server.freeze()
         client.get("/")
-        monkeypatch.setattr(redis_store, "TIMEOUT", 20)
+        monkeypatch.setattr(stores, "PATIENT_TIMEOUT", 20)
         redis_server.thaw()
         give_up_at = time.monotonic() + 10
         while not stored(db, "budget"):
@@ -253,12 +256,25 @@ def test_a_declared_limit_holds_across_processes(server, redis_server):
     server.script(lambda handler: times.append(time.monotonic()) or OK)
 
     def work():
-        with worker(server, redis_server.url, rate_limit="6/0.4 seconds") as client:
+        with worker(server, redis_server.url, rate_limit="6/0.2 seconds") as client:
             for _ in range(5):
                 client.get("/")
 
     assert in_children(4, work) == [0] * 4
-    assert (len(times), most_in_a_span(times, 0.4) <= 6) == (20, True)
+    assert (len(times), most_in_a_span(times, 0.2) <= 6) == (20, True)
+
+
+def test_a_declared_limit_waits_for_a_slow_redis(server, redis_server, clock, caplog, monkeypatch):
+    times = []
+    server.script(lambda handler: times.append(clock.now) or OK)
+    monkeypatch.setattr(stores, "TIMEOUT", 0.02)
+    first, second = (worker(server, redis_server.url, rate_limit="1/hour") for _ in range(2))
+    with first, second:
+        first.get("/")
+        redis_server.freeze()
+        threading.Timer(0.15, redis_server.thaw).start()
+        second.get("/")
+    assert (times[1] > 3590, warnings_in(caplog)) == (True, [])
 
 
 def test_a_cancelled_call_frees_its_shared_slot(server, redis_server, caplog):
@@ -314,6 +330,24 @@ def test_each_process_keeps_to_a_declared_limit_while_redis_is_down_and_when_it_
     assert most_in_a_span(times, 3600) == 2
 
 
+def test_the_first_call_after_redis_returns_counts_against_the_shared_limit(server, redis_server, clock, monkeypatch):
+    times = []
+    server.script(lambda handler: times.append(clock.now) or OK)
+    monkeypatch.setattr(stores, "_PROBE_INTERVAL", 0)
+    first, second = (worker(server, redis_server.url, rate_limit="1/hour") for _ in range(2))
+    with first, second:
+        redis_server.stop()
+        first.get("/")
+        redis_server.start()
+        for thread in threading.enumerate():
+            if thread.name == "errhttp-redis":
+                thread.join(10)
+        clock.advance(4000)
+        second.get("/")
+        first.get("/")
+    assert times[2] - times[1] > 3590
+
+
 def test_a_large_declared_limit_has_a_small_record(server, db, clock):
     mock = httpx.MockTransport(lambda request: httpx.Response(200))
     with worker(server, db, transport=mock, rate_limit="100000/minute") as client:
@@ -326,7 +360,7 @@ def test_a_large_declared_limit_has_a_small_record(server, db, clock):
 
 @pytest.mark.parametrize("junk", [b"\xff", b"[]", b'{"rate": "fast"}', b'{"other": 1}'])
 def test_a_damaged_record_fails_no_call(server, db, redis_server, junk, monkeypatch):
-    monkeypatch.setattr(redis_store, "TIMEOUT", 0.1)
+    monkeypatch.setattr(stores, "TIMEOUT", 0.1)
     call(server, db, 429, attempts=1)
     db.set(*stored(db), junk)
     assert call(server, redis_server.url, 429, OK, **QUICK) == 2

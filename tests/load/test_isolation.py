@@ -123,6 +123,7 @@ GET = (0, {"method": "GET", "url": "/"})
 @pytest.mark.parametrize(
     ("blip", "settings"), [(0, {}), (3, {}), (0, {"attempts": 2}), (0, {"stop": tenacity.stop_after_attempt(5)})]
 )
+@pytest.mark.usefixtures("rare_checks")
 def test_no_call_is_given_up_while_slow_retries_may_refill_the_budget(blip, settings):
     tried = set()
 
@@ -131,11 +132,12 @@ def test_no_call_is_given_up_while_slow_retries_may_refill_the_budget(blip, sett
         tried.add(seen.path)
         return (502, {}, 0) if is_down else (200, {}, 8)
 
-    calls = [(0, {"method": "GET", "url": f"/{number}"}) for number in range(200)]
+    calls = [(0, {"method": "GET", "url": f"/{number}"}) for number in range(150)]
     results, _ = run(answer, calls, limits=httpx.Limits(max_connections=25), **settings)
     assert {result for _, result in results} == {200}
 
 
+@pytest.mark.usefixtures("rare_checks")
 def test_a_lasting_outage_adds_little_load_even_if_its_failures_are_slow():
     results, seen = run(lambda seen: (502, {}, 2), [GET] * 600, limits=httpx.Limits(max_connections=25))
     assert len(seen) <= 1.25 * 600

@@ -12,9 +12,8 @@ import tenacity
 from pages import ROOT
 
 import errhttp
-from errhttp._load import budget, state
-from errhttp._load.keys import account_of
-from errhttp._load.store import Store
+from errhttp._load import LoadState, budget
+from errhttp._load.store import MAX_KEPT, Store
 from errhttp._retrying import decision
 from errhttp._wire import clock as real_clock
 
@@ -236,20 +235,29 @@ def test_the_users_own_stop_decides_when_a_queue_is_hopeless(clock):
     assert (completed, load < 10) == (1, True), load
 
 
-def test_cookies_beside_a_key_do_not_split_an_account():
-    def account(**headers):
-        return account_of(httpx.Request("GET", URL, headers=headers))
+@pytest.mark.parametrize(("headers", "is_held"), [({"authorization": "key"}, True), ({}, False)])
+def test_cookies_split_an_account_only_if_there_is_no_other_credential(clock, headers, is_held):
+    sent = []
+    client = limited_client(clock, sent, httpx.Response(429, headers={"retry-after": "30"}))
+    client.headers = headers
 
-    assert account(authorization="key", cookie="a=1") == account(authorization="key", cookie="a=2")
-    assert account(cookie="a=1") != account(cookie="a=2")
+    async def call(who):
+        await real_clock.asleep(0.5 * who)
+        await client.get(URL, params={"who": who}, headers={"cookie": f"a={who}"})
+
+    async def main():
+        await asyncio.gather(call(0), call(1))
+
+    asyncio.run(main())
+    assert (dict(sent)["1"] > 0.6) == is_held
 
 
 def test_state_is_bounded_over_many_origins():
-    load = state.LoadState(Store())
-    for origin in map(str, range(5000)):
-        load.join_budget(origin)
-        load.join_refused(state.QueueKey(origin, "", "/"), None)
-    assert len(load.budgets) == len(load.queues) == state.MAX_KEPT
+    load = LoadState(Store())
+    for origin in map(str, range(MAX_KEPT + 100)):
+        load.budgets.join(origin, "a call")
+        load.queues.join(origin, "a call")
+    assert len(load.budgets) == len(load.queues) == MAX_KEPT
 
 
 def test_a_client_keeps_nothing_of_its_calls(clock):

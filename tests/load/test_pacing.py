@@ -15,9 +15,11 @@ from errhttp._load.pacing import Pace
 FOUND = Pace(rate=50, is_limit_found=True, round=3, cut_at=0, accepted=40)
 
 
-def refused(pace, now, times=1, *, wait=None, is_limit=True):
+def refused(pace, now, times=1, *, wait=None, is_limit=True, sent_in=None):
     for _ in range(times):
-        pace, _ = pacing.refuse(pace, now, sent_in=pace.round, wait=wait, is_limit=is_limit)
+        pace, _ = pacing.refuse(
+            pace, now, sent_in=sent_in or pace.round, wait=wait, is_limit=is_limit, was_paused=False, took=0
+        )
     return pace
 
 
@@ -57,7 +59,7 @@ def test_the_rate_grows_fast_until_the_limit_is_found():
 def test_a_round_of_refusals_makes_one_cut():
     pace = refused(FOUND, 1)
     assert pace.rate == 50 * pacing.DECREASE
-    assert pacing.refuse(accepted(pace, 1), 1, sent_in=FOUND.round, wait=None, is_limit=True)[0].rate == pace.rate
+    assert refused(accepted(pace, 1), 1, sent_in=FOUND.round).rate == pace.rate
 
 
 def test_a_cut_goes_by_what_got_through():
@@ -147,7 +149,8 @@ async def test_calls_go_on_while_others_get_through(small_crowd, server, status)
     assert await small_crowd.gather(12, client.get, "/") == [200] * 12
 
 
-async def test_an_origin_that_is_down_is_reported_with_few_retries(small_crowd, server):
+async def test_an_origin_that_is_down_is_reported_with_few_retries(small_crowd, server, monkeypatch):
+    monkeypatch.setattr(budget, "_REFILL_CHECK", 0.02)
     server.script(503)
     client, started = small_crowd.connect(5, settings={"backoff": 0.01}), time.monotonic()
     assert await small_crowd.gather(40, client.get, "/") == [503] * 40

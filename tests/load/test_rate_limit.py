@@ -10,7 +10,7 @@ import httpx
 import pytest
 import virtual_time
 from flavours import NO_CERTIFICATES
-from loopback import OK
+from loopback import OK, reply
 from model_server import ModelServer, most_in_a_span
 
 import errhttp
@@ -44,6 +44,7 @@ def recording(clock, answer=lambda request: httpx.Response(200), kind=errhttp.Cl
     ("text", "count", "window", "latency"),
     [("5/second", 5, 1, 0.02), ("5/second", 5, 1, 8), ("20/minute", 20, 60, 0.3), ("10/30 seconds", 10, 30, 45)],
 )
+@pytest.mark.usefixtures("rare_checks")
 def test_no_span_sees_more_and_little_time_is_lost(text, count, window, latency):
     seen = arrivals(8 * count, lambda seen: (200, {}, latency), rate_limit=text)
     assert most_in_a_span([one.at for one in seen], window) == count
@@ -82,7 +83,10 @@ def test_a_token_request_under_the_same_limit_does_not_wait_for_the_call_that_ne
     assert seen[-1].at < 1.1 * len(seen)
 
 
-def test_a_slow_connection_does_not_bring_two_windows_together():
+@pytest.mark.parametrize("connections", [100, None])
+def test_a_slow_connection_does_not_bring_two_windows_together(connections):
+    settings = {"rate_limit": "5/second", "limits": httpx.Limits(max_connections=connections)}
+
     async def main():
         delays = iter([3] * 5)
 
@@ -90,7 +94,7 @@ def test_a_slow_connection_does_not_bring_two_windows_together():
             if event == "connection.connect_tcp.complete":
                 await asyncio.sleep(next(delays, 0))
 
-        async with ModelServer() as server, client_for(server, rate_limit="5/second") as client:
+        async with ModelServer() as server, client_for(server, **settings) as client:
             await asyncio.gather(*(client.get("/", extensions={"trace": trace}) for _ in range(25)))
             return [one.at for one in server.seen]
 
@@ -133,6 +137,16 @@ async def test_every_kind_of_client_keeps_to_the_limit(every_crowd, server, cloc
     assert times == pytest.approx([0, 0, 0, 60, 60, 60, 120])
 
 
+@pytest.mark.parametrize("method", ["GET", "POST"])
+async def test_each_retry_and_redirect_counts_once(crowd, server, clock, method):
+    times, answers = [], iter([429, 429, reply(307, location="/next"), *[OK] * 4])
+    server.script(lambda handler: times.append(clock.now) or next(answers))
+    client = crowd.connect(settings={"rate_limit": "6/hour"}, follow_redirects=True)
+    for _ in range(4):
+        await client.request(method, "/")
+    assert [at > 3000 for at in times] == [False] * 6 + [True]
+
+
 async def test_the_fake_clock_does_not_run_ahead_of_concurrent_calls(crowd, server, clock):
     server.script(OK)
     client = crowd.connect(settings={"rate_limit": "4/second"})
@@ -171,6 +185,22 @@ def test_a_deadline_that_the_user_set_ends_the_wait_and_nothing_is_sent(clock, s
         [client.post(URL) for _ in range(2)]
     assert (caught.value.stop_reason, times, clock.now) == ("deadline", [0], pytest.approx(10))
     assert status == 500 or ("1/minute" in str(caught.value) and not caught.value.may_have_landed)
+
+
+@pytest.mark.parametrize("backend", [None, "asyncio", "trio"])
+def test_a_users_test_with_respx_and_the_fake_clock(clock, backend):
+    respx, times = pytest.importorskip("respx"), []
+
+    async def main():
+        async with errhttp.AsyncClient(**settings) as client, anyio.create_task_group() as tasks:
+            for _ in range(25):
+                tasks.start_soon(client.get, URL)
+
+    settings = {"rate_limit": "10/minute", "verify": NO_CERTIFICATES}
+    with respx.mock() as router, errhttp.Client(**settings) as client:
+        router.get(URL).mock(side_effect=lambda request: times.append(clock.now) or httpx.Response(200))
+        anyio.run(main, backend=backend) if backend else [client.get(URL) for _ in range(25)]
+    assert times == pytest.approx([0] * 10 + [60] * 10 + [120] * 5)
 
 
 def test_redirects_and_polls_count(clock):

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from typing_extensions import TypedDict
 
 from .._classifying.rules import Rules
-from .._load.redis_store import Shared
+from .._load.store import Shared
 from .._retrying.events import Listener
 from .._retrying.policy import Policy, PolicyFields
 

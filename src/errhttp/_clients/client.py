@@ -12,7 +12,7 @@ from .._classifying.failures import from_failure
 from .._classifying.libraries import Library
 from .._classifying.rules import Rules
 from .._errors.codes import WaitTimeout
-from .._load.redis_store import Shared
+from .._load.store import Shared
 from .._retrying.events import Listener
 from .._retrying.policy import FIELDS, Policy
 from .._wire import internals

@@ -20,7 +20,7 @@ from .._classifying.libraries import find_library
 from .._classifying.rules import Rules
 from .._classifying.writes import is_read
 from .._errors.codes import bad_type
-from .._load.redis_store import Shared
+from .._load.store import Shared
 from .._retrying.call import ATTEMPTS, AnyClient, Call, Fetch
 from .._retrying.events import Listener
 from .._retrying.outgoing import add_key, show

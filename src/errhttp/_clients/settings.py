@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from .._classifying.libraries import Library, find_library
 from .._classifying.rules import Rules, checked_rules
 from .._errors.codes import bad_type
-from .._load.redis_store import Shared, store_for
-from .._load.state import LoadState
+from .._load import LoadState
+from .._load.store import Shared, store_for
 from .._retrying.arguments import check_function
 from .._retrying.events import Listener
 from .._retrying.policy import Policy, adjusted

@@ -14,7 +14,7 @@ from .._classifying.libraries import Library
 from .._classifying.rules import Rules
 from .._classifying.writes import earlier_writes
 from .._errors.codes import bad_type
-from .._load.redis_store import Shared
+from .._load.store import Shared
 from .._retrying.call import Call, HasSettings, inner_settings
 from .._retrying.events import Listener
 from .._retrying.exchange import sending

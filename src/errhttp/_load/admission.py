@@ -59,7 +59,7 @@ class Admission:
         permit.leaves_spare &= gate.size >= _MIN_SIZE_FOR_SPARE
         return gate.try_enter(permit)
 
-    async def enter(self, io: IO, request: httpx.Request, permit: Permit, deadline: float, waited: float = 0) -> bool:
+    async def enter(self, io: IO, request: httpx.Request, permit: Permit, deadline: float) -> bool:
         """Wait for a slot. Return false at the deadline, or if no slot is in use for the `pool` timeout."""
 
         def is_at_wrong_gate() -> bool:
@@ -69,10 +69,8 @@ class Admission:
         while not self.try_enter(request, permit):
             gate = cast("Gate", permit.gate)
             # httpcore does not apply the pool timeout to the wait for an HTTP/2 stream.
-            stall_timeout = timeout if timeout is not None and gate is self.connections else math.inf
-            if await gate.enter(
-                io, permit, deadline, stall_timeout=stall_timeout, waited=waited, should_stop=is_at_wrong_gate
-            ):
+            permit.stall_timeout = timeout if timeout is not None and gate is self.connections else math.inf
+            if await gate.enter(io, permit, deadline, should_stop=is_at_wrong_gate):
                 if self._serial_gate is not None and gate is self.connections and self._has_idle():
                     await self._enter_serially(io, self._serial_gate, permit)
                 break
@@ -85,17 +83,15 @@ class Admission:
 
         Otherwise httpcore assigns that connection to all of them, and must then reassign all but one, repeatedly.
         """
-        turn = Permit(permit.rank)
         try:
-            if await serial_gate.enter(io, turn, math.inf, should_stop=lambda: not self._has_idle()):
-                await anyio.lowlevel.checkpoint()
-                if not self._has_idle():
-                    serial_gate.wake_all()
+            with Permit(permit.rank) as turn:
+                if await serial_gate.enter(io, turn, math.inf, should_stop=lambda: not self._has_idle()):
+                    await anyio.lowlevel.checkpoint()
+                    if not self._has_idle():
+                        serial_gate.wake_all()
         except BaseException:
             permit.release()
             raise
-        finally:
-            turn.release()
 
     def _count_busy(self) -> int:
         return sum(not one.is_idle() for one in getattr(self._pool(), "connections", ()))
@@ -106,7 +102,7 @@ class Admission:
     async def reenter(self, io: IO, request: httpx.Request, permit: Permit, deadline: float) -> None:
         """Wait again if the permit's slot was reclaimed. Raise `PoolTimeout` if the permit has no slot."""
         while permit.is_reclaimed:
-            permit.is_reclaimed = False
+            permit.is_reclaimed, permit.waited = False, 0
             await self.enter(io, request, permit, deadline)
         if not permit.is_held:
             message = _TOO_LATE if clock.now() >= deadline else _STALLED
@@ -152,8 +148,8 @@ def admission_to(io: IO, transport: Transport) -> Admission | None:
 _permits: ContextVar[tuple[Permit, ...]] = ContextVar("errhttp_permits", default=())
 
 
-def new_permit(started: float, *, may_stay_open: bool) -> tuple[Permit, bool]:
-    """Create a call's permit, and report whether the call is nested in another's auth, hook or `stream` block.
+def new_permit(started: float, *, may_stay_open: bool) -> Permit:
+    """Create a call's permit. The call is nested if it is made in another's auth, hook or `stream` block.
 
     The outer call cannot finish before the nested one, so nested calls are admitted first. For the same reason, calls
     whose response may stay open leave one connection free.
@@ -164,4 +160,4 @@ def new_permit(started: float, *, may_stay_open: bool) -> tuple[Permit, bool]:
         held.inner = permit
         held.reclaim()  # the outer call does not need its slot while its auth flow waits for this call
     _permits.set((*outer, permit))
-    return permit, bool(outer)
+    return permit

@@ -10,29 +10,90 @@ the gate is stalled, and the monitor wakes the waiters whose stall timeout has e
 
 from __future__ import annotations
 
+import asyncio
 import bisect
+import contextlib
 import itertools
 import math
 import operator
 import os
+import queue
 import sys
 import threading
 import time
 import weakref
-from asyncio import AbstractEventLoop
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
+
+import anyio
 
 from .._wire import clock
 from .._wire.body import ResponseBody
-from .._wire.io import IO
-from .wakeup import Wakeup, wakeup_for
+from .._wire.io import IO, BlockingIO
 
+_NO_TIMEOUT = contextlib.nullcontext()
 _CHECK_INTERVAL = 0.05  # seconds
 _RECLAIM_AFTER = 0.25  # seconds without a release after which slots that are not needed are given to others
 
 _arrivals = itertools.count()
+
+
+class _ThreadWakeup:
+    def __init__(self) -> None:
+        self._signals: queue.SimpleQueue[None] = queue.SimpleQueue()  # unlike threading.Event, this is reentrant
+
+    def set(self) -> None:
+        self._signals.put(None)
+
+    async def wait(self, seconds: float) -> bool:
+        try:
+            self._signals.get(timeout=None if seconds > threading.TIMEOUT_MAX else max(seconds, 0))
+        except queue.Empty:
+            return False
+        return True
+
+
+class _TaskWakeup:
+    """This avoids anyio's wrappers, because the garbage collector scans every object that each waiter holds."""
+
+    def __init__(self) -> None:
+        self._loop = clock.asyncio_loop()
+        self._event: Any = (asyncio if self._loop else sys.modules["trio"]).Event()
+        self._trio: Any = None if self._loop else sys.modules["trio"].lowlevel.current_trio_token()
+
+    def set(self) -> None:
+        with contextlib.suppress(RuntimeError):  # the event loop has been closed
+            if self._loop is None:
+                self._trio.run_sync_soon(self._set)
+            elif self._loop is clock.asyncio_loop():
+                self._loop.call_soon(self._set)  # this saves two system calls
+            else:
+                self._loop.call_soon_threadsafe(self._set)
+
+    def _set(self) -> None:
+        self._event.set()
+
+    async def wait(self, seconds: float) -> bool:
+        with anyio.move_on_after(seconds) if seconds < math.inf else _NO_TIMEOUT:
+            await self._event.wait()
+        if not self._event.is_set():
+            return False
+        self._event = type(self._event)()
+        return True
+
+
+Wakeup = _ThreadWakeup | _TaskWakeup
+
+
+def wakeup_for(io: IO) -> Wakeup:
+    """Return a signal that the calling thread or task can wait for in real time.
+
+    `set` ends the current wait, or the next one if none is in progress. It is safe in any thread and in a finalizer.
+    `wait` returns whether the signal was set before the time ran out.
+    """
+    return _ThreadWakeup() if isinstance(io, BlockingIO) else _TaskWakeup()
 
 
 @dataclass(eq=False, slots=True)
@@ -43,13 +104,15 @@ class Permit:
     leaves_spare: bool = False  # if true, it does not take the last free slot while others are also waiting
     is_idle: bool = False  # the holder is not using the slot yet, so the gate may reclaim it
     is_nested: bool = False  # another call cannot finish before this one, so it goes ahead of every origin
+    stall_timeout: float = math.inf  # the seconds for which it waits while no slot is in use
+    waited: float = 0  # the seconds already spent in other queues, which count towards that timeout
     origin: str = ""
     gate: Gate | None = None  # the gate that it most recently tried to enter
     inner: Permit | None = None  # of the latest call that was made inside this one
     is_held: bool = False
     is_reclaimed: bool = False
     body: weakref.ref[ResponseBody] | None = None  # weak, because an abandoned body releases the slot when it is freed
-    loop: AbstractEventLoop | None = field(default_factory=clock.asyncio_loop)
+    loop: asyncio.AbstractEventLoop | None = field(default_factory=clock.asyncio_loop)
     pid: int = field(default_factory=os.getpid)
 
     @property
@@ -62,6 +125,12 @@ class Permit:
         if self.gate is not None and self.is_held:
             self.is_held = False
             self.gate.free_slot(self)
+
+    def __enter__(self) -> Permit:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        self.release()
 
     def hold_until_closed(self, body: ResponseBody) -> None:
         """Keep the slot for as long as this response body has its connection."""
@@ -83,7 +152,6 @@ class _Waiter:
     order: tuple[float, ...]
     permit: Permit
     wakeup: Wakeup
-    stall_timeout: float
     since: float  # the gate's `_time` when the wait began
     is_admitted: bool = False
 
@@ -115,22 +183,13 @@ class Gate:
             self._admit()
         return is_free
 
-    async def enter(
-        self,
-        io: IO,
-        permit: Permit,
-        deadline: float,
-        *,
-        stall_timeout: float = math.inf,
-        waited: float = 0,
-        should_stop: Callable[[], bool] = bool,
-    ) -> bool:
+    async def enter(self, io: IO, permit: Permit, deadline: float, should_stop: Callable[[], bool] = bool) -> bool:
         """Wait for a slot, and return whether the waiter was admitted.
 
         The wait fails at the deadline, when `should_stop()` is true after `wake_all`, or when the gate has been
-        stalled for `stall_timeout` seconds. `waited` is time already spent in another queue, which counts as waiting.
+        stalled for the permit's `stall_timeout`.
         """
-        waiter = _Waiter((*permit.rank, next(_arrivals)), permit, wakeup_for(io), stall_timeout, self._time - waited)
+        waiter = _Waiter((*permit.rank, next(_arrivals)), permit, wakeup_for(io), self._time - permit.waited)
         try:
             with self._lock:
                 self.waiters[permit] = waiter
@@ -226,7 +285,8 @@ class Gate:
                 self._monitor.wakeup.set()
 
     def _has_timed_out(self, waiter: _Waiter) -> bool:
-        return self._time > self._used_at and self._time - max(self._used_at, waiter.since) >= waiter.stall_timeout
+        stalled_for = self._time - max(self._used_at, waiter.since)
+        return self._time > self._used_at and stalled_for >= waiter.permit.stall_timeout
 
     def _is_in_use(self, permit: Permit, since: float) -> bool:
         """Whether its body was read since that time, or its request is running and does not wait for a queued call."""
@@ -264,3 +324,18 @@ class Gate:
                 self._grant(first)
                 busy += 1
         self._admit()
+
+
+class CallQueue:
+    """Calls that wait in order for their time to send. Only the call that holds a gate asks when that time is.
+
+    Nested calls have a separate gate, because the holder of the main one may be waiting for them to finish.
+    """
+
+    def __init__(self) -> None:
+        self._gate, self._nested_gate = Gate(1), Gate(1)
+        self.members: set[object] = set()  # the requests that use the queue, whether or not they are waiting
+
+    async def enter(self, io: IO, turn: Permit, deadline: float) -> bool:
+        """Wait until `turn` holds the front of the queue. Return false at the deadline."""
+        return turn.is_held or await (self._nested_gate if turn.is_nested else self._gate).enter(io, turn, deadline)

@@ -11,7 +11,7 @@ import tenacity
 from .._classifying.writes import RESEND_WRITES, ResendWrites
 from .._errors.base import Error
 from .._errors.codes import bad_type, bad_value
-from .._load.send_log import parse_rate_limit
+from .._load.rate_limit import parse_rate_limit
 from .._wire import clock
 from .arguments import (
     RecordsArguments,

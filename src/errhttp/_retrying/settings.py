@@ -18,7 +18,7 @@ from .._classifying.rules import NO_RULES, Rules, checked_rules
 from .._classifying.writes import READ_ONLY
 from .._errors.base import Error
 from .._errors.codes import bad_type
-from .._load.state import LoadState
+from .._load import LoadState
 from .arguments import Targets, check_flag, check_function, checked_targets
 from .events import Listener
 from .policy import Policy, PolicyFields, adjusted, set_fields

@@ -1,10 +1,20 @@
-"""Decide when a request may be sent. This connects the retry loop to admission, the budget and the rate limits."""
+"""Decide when a request may be sent. This connects the retry loop to the budget, the rate limits and admission.
+
+The loop calls a `Throttle` in this order:
+
+    acquire      Before each attempt: pay for a retry, and then wait for the pace, the declared limit and the pool.
+    confirm      After authentication: check that the attempt still has its slots.
+    report       After the attempt: tell the declared limit, the budget and the pace how it ended.
+    will_retry   If another attempt follows: join the budget.
+    finish       After the last attempt: leave everything.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Iterator
 
 import httpx
 
@@ -12,12 +22,11 @@ from .._errors.base import Error
 from .._errors.codes import NetworkError, RateLimited, ServerError, TimedOut
 from .._errors.records import StopReason
 from .._load.admission import admission_to, new_permit
+from .._load.budget import OriginBudget
 from .._load.gate import Permit
 from .._load.keys import account_of, declared_key
-from .._load.limiter import Limiter
-from .._load.pacer import Pacer, QueueResult
-from .._load.send_log import parse_rate_limit
-from .._load.state import REFILL_CHECK, OriginBudget
+from .._load.pacing import Pacer
+from .._load.rate_limit import Limiter
 from .._wire import clock
 from .._wire.io import Transport
 from .._wire.library import origin_of
@@ -33,7 +42,7 @@ class Throttle:
     """One request's access to `_load`. It joins the budget and a paced queue only after a failure."""
 
     def __init__(self, call: Call, state: State, transport: Transport, request: httpx.Request) -> None:
-        self._call, self._state, self._request = call, state, request
+        self._call, self._state, self._transport, self._request = call, state, transport, request
         self._policy, self._load = call.settings.policy, call.settings.load
         self._admission = admission_to(call.io, transport)
         self._budget: OriginBudget | None = None
@@ -43,13 +52,6 @@ class Throttle:
         self._took = 0.0  # the seconds that the last failed attempt took
         self._is_queue_stalled = False
 
-    @functools.cached_property
-    def _pacer(self) -> Pacer:
-        return Pacer(self._load, self._call.io, self._request, self._key)
-
-    def _is_paced(self) -> bool:
-        return bool(self._load.queues) and self._policy.pacing and self._pacer.must_queue()
-
     async def acquire(self) -> Permit | StopReason:
         """Wait until the next attempt may be sent, and return its permit.
 
@@ -57,44 +59,72 @@ class Throttle:
         attempt, or the retry of a collateral failure, may be delayed but is never denied. If its deadline passes
         while it waits for the pool or a declared limit, `confirm` raises `PoolTimeout`.
         """
-        call, state, error = self._call, self._state, self._state.outcome.error
-        may_deny = error is not None and not state.outcome.is_collateral
-        if error is not None and may_deny:
-            await self._pacer.refresh()
-            if not await self._pay_for_retry(error):
+        outcome = self._state.outcome
+        if outcome.error is not None and not outcome.is_collateral:
+            if self._load.queues:
+                await self._pacer.refresh()
+            if not await self._pay_for_retry(outcome.error):
                 return "budget"
-            if self._is_queue_stalled and _is_refusal(error):
+            if self._is_queue_stalled and _is_refusal(outcome.error):
                 return "attempts"
-        permit, is_nested = new_permit(call.started, may_stay_open=call.streams is not False)
+        permit = new_permit(self._call.started, may_stay_open=self._call.streams is not False)
         must_queue = self._policy.rate_limit is not None or self._is_paced()
         if not must_queue and (self._admission is None or self._admission.try_enter(self._request, permit)):
             return permit
-
-        has_deadline, began, started = error is not None or is_set(self._policy, "deadline"), clock.now(), state.started
-        try:
-            result = await self._queue(permit, has_deadline=has_deadline, is_nested=is_nested, may_deny=may_deny)
-        finally:
-            self._pacer.leave_front()
-            if self._limiter is not None:
-                self._limiter.leave_front()
-            call.queued += clock.now() - began
-        if not has_deadline:
-            state.started = started + clock.now() - began
-        if result == "go" or not may_deny:
-            return permit
-        return "deadline" if result == "deadline" else "attempts"
+        return await self._queue(permit, may_deny=outcome.error is not None and not outcome.is_collateral) or permit
 
     async def confirm(self, permit: Permit, request: httpx.Request) -> None:
         """Call this after authentication, which can take so long that the call has lost its slots to other calls."""
         permit.is_idle = False
-        if self._admission is not None and not permit.is_held:
+        if not permit.is_held and self._admission is not None:
             await self._admission.reenter(self._call.io, self._request, permit, self._state.deadline(self._policy))
         if self._limiter is not None:
-            if not await self._wait_for_limit(self._limiter.reserve):
+            with self._waiting(is_for_limit=True) as deadline:
+                has_slot = await self._limiter.reserve(deadline)
+            if not has_slot:
                 message = f"the deadline passed while the call waited for its rate_limit of {self._policy.rate_limit}"
                 raise self._call.settings.library.PoolTimeout(message)
-            self._limiter.watch(request, is_traced=self._admission is not None)
+            self._limiter.watch(request, self._transport)
         self._load.in_flight[self._request] = clock.now()
+
+    async def report(self, error: Error | None) -> bool:
+        """Record how an attempt ended. Return whether this call was refused again while other calls succeed."""
+        load = self._load
+        sent_at = load.in_flight.pop(self._request, None)
+        if self._budget is not None:
+            self._budget.end_retry(self, has_succeeded=error is None)
+        if (limiter := self._limiter) is not None:
+            self._leave_limit()
+            await limiter.flush()
+        if load.budgets and error is None and (budget := load.budgets.get(origin_of(self._request.url))):
+            await budget.record_success(self._call.io, self._request)
+        if load.queues and self._policy.pacing and (error is None or _was_served(error)):
+            await self._pacer.accepted()
+        if error is None:
+            return False
+        if sent_at is not None:
+            self._took = clock.now() - sent_at
+        return self._policy.pacing and _is_refusal(error) and await self._report_refusal(error)
+
+    def will_retry(self, error: Error) -> None:
+        if self._budget is None and self._policy.budget and _is_fault(error):
+            self._budget = self._load.budgets.join(origin_of(self._request.url), self)
+
+    def finish(self) -> None:
+        """Leave the budget and the queues. If a stream fails later, the request joins them again."""
+        load = self._load
+        load.in_flight.pop(self._request, None)
+        self._leave_limit()
+        if self._budget is not None:
+            self._budget.end_retry(self, has_succeeded=False)
+            self._budget.members.discard(self)
+            self._budget = None
+        if load.budgets:
+            load.budgets.drop_unused()
+        if load.queues:
+            self._pacer.leave()
+
+    # Waiting
 
     async def _pay_for_retry(self, error: Error) -> bool:
         """Take a token from the retry budget. A paced retry needs none, because the pace already limits it.
@@ -102,63 +132,95 @@ class Throttle:
         Without a token the attempt is skipped. But if it may be the last one, the call first waits for the retries that
         are in flight, because a success can take longer than all of its backoff.
         """
-        budget, policy, io, began = self._budget, self._policy, self._call.io, clock.now()
-        if budget is None or not _is_fault(error) or (_is_refusal(error) and self._is_paced()):
+        if self._budget is None or not _is_fault(error) or (_is_refusal(error) and self._is_paced()):
             return True
-        may_be_last = policy.stop is not None or self._state.attempts + 1 >= policy.attempts
-        while not await self._load.spend(io, budget, account_of(self._request), self._took):
-            has_time = clock.now() + REFILL_CHECK < self._state.deadline(policy)
-            if not (may_be_last and has_time and budget.may_refill(began)):
-                return False
-            await io.sleep(REFILL_CHECK)
-        budget.retries[self] = clock.now()
-        return True
+        may_be_last = self._policy.stop is not None or self._state.attempts + 1 >= self._policy.attempts
+        wait_until = self._state.deadline(self._policy) if may_be_last else -math.inf
+        return await self._budget.pay(self._call.io, self, self._request, self._took, wait_until)
 
-    async def _queue(self, permit: Permit, *, has_deadline: bool, is_nested: bool, may_deny: bool) -> QueueResult:
-        """Wait for the learnt pace, then for the declared limit, and then for room in the connection pool."""
-        state, began = self._state, clock.now()
-        result: QueueResult | None = None
+    async def _queue(self, permit: Permit, *, may_deny: bool) -> StopReason | None:
+        """Wait for the pace, the declared limit and the pool. Return the reason if the attempt is denied.
 
-        def deadline() -> float:
-            return state.deadline(self._policy) if has_deadline else state.ends_at
-
-        while True:
-            if self._is_paced():
-                result = await self._wait_for_pace(deadline(), is_nested=is_nested)
-                if result != "go" and may_deny:
-                    return result
-            if not await self._join_limit(is_nested=is_nested) and may_deny:
-                return "deadline"
-            admission, waited = self._admission, clock.now() - began
-            if admission and not await admission.enter(self._call.io, self._request, permit, deadline(), waited):
-                return "deadline" if clock.now() >= deadline() else "go"  # `confirm` then raises `PoolTimeout`
-            if result is not None or not self._is_paced():
-                return "go"
-            permit.release()  # pacing began while the call waited
+        The call stays at the front of the first two queues until it has a slot in the pool. Otherwise calls could
+        accumulate in the pool's queue, and then leave together.
+        """
+        began = clock.now()
+        if not self._is_paced():
+            reason = await self._wait_for_slots(permit, began, may_deny=may_deny)
+            if reason or not (self._admission is None or permit.is_held) or not self._is_paced():
+                return reason
+            permit.release()  # pacing began while the call waited, so it starts again
             self._leave_limit()
+        with Permit((), is_nested=permit.is_nested) as turn:
+            if (reason := await self._wait_for_pace(turn)) and may_deny:
+                return reason
+            return await self._wait_for_slots(permit, began, may_deny=may_deny)
 
-    async def _join_limit(self, *, is_nested: bool) -> bool:
-        """Wait for a slot of the declared limit, if there is one. Return false at the deadline."""
-        if (rate_limit := self._policy.rate_limit) is None:
-            return True
+    async def _wait_for_pace(self, turn: Permit) -> StopReason | None:
+        policy, tries = self._policy, self._policy.attempts - 1
+        with self._waiting() as deadline:
+            reason = await self._pacer.wait_in_queue(turn, deadline, tries, self._stall_timeout, self._load.in_flight)
+        if reason == "attempts" and (policy.stop or policy.wait):
+            return None  # the user's own strategies decide when to give up
+        self._is_queue_stalled = reason == "attempts"
+        return reason
+
+    async def _wait_for_slots(self, permit: Permit, began: float, *, may_deny: bool) -> StopReason | None:
+        """Wait for a slot of the declared limit, and then for one of the pool. `confirm` checks that it has both."""
+        if self._policy.rate_limit is None:
+            return await self._wait_for_pool(permit, began, may_deny=may_deny)
         # A cookie that the server keeps changing must not give each request a limit of its own.
         account = account_of(self._request, self._key, with_cookies=False)
-        self._limiter = limiter = Limiter(self._load, self._call.io, parse_rate_limit(rate_limit), account)
-        return await self._wait_for_limit(functools.partial(limiter.wait_in_queue, self._call.started, is_nested))
+        self._limiter = Limiter(self._load.limits, self._call.io, self._policy.rate_limit, account)
+        with Permit((self._call.started,), is_nested=permit.is_nested) as turn:
+            with self._waiting(is_for_limit=True) as deadline:
+                has_slot = await self._limiter.wait_in_queue(turn, deadline)
+            if may_deny and not has_slot:
+                return "deadline"
+            return await self._wait_for_pool(permit, began, may_deny=may_deny)
 
-    async def _wait_for_limit(self, wait_until: Callable[[float], Awaitable[bool]]) -> bool:
-        """Only a deadline that the user set runs during this wait."""
-        if is_set(self._policy, "deadline"):
-            return await wait_until(self._state.deadline(self._policy))
-        began = clock.now()
-        has_slot = await wait_until(self._state.ends_at)
-        self._state.started += clock.now() - began
-        return has_slot
+    async def _wait_for_pool(self, permit: Permit, began: float, *, may_deny: bool) -> StopReason | None:
+        permit.waited = clock.now() - began
+        with self._waiting() as deadline:
+            if self._admission is None or await self._admission.enter(self._call.io, self._request, permit, deadline):
+                return None
+        return "deadline" if may_deny and clock.now() >= deadline else None
+
+    @contextlib.contextmanager
+    def _waiting(self, *, is_for_limit: bool = False) -> Iterator[float]:
+        """Give the deadline of a wait, and account for the time that the wait takes.
+
+        The default deadline is there to limit retries, so it stands still while a first attempt waits, and while any
+        attempt waits for a declared limit. A deadline that the user set always runs.
+        """
+        state, began = self._state, clock.now()
+        stands_still = (is_for_limit or state.outcome.error is None) and not is_set(self._policy, "deadline")
+        yield state.ends_at if stands_still else state.deadline(self._policy)
+        self._call.queued += clock.now() - began
+        if stands_still:
+            state.started += clock.now() - began
 
     def _leave_limit(self) -> None:
         if self._limiter is not None:
             self._limiter.leave()
             self._limiter = None
+
+    # Pacing
+
+    @functools.cached_property
+    def _pacer(self) -> Pacer:
+        return Pacer(self._load.queues, self._call.io, self._request, self._key)
+
+    def _is_paced(self) -> bool:
+        return bool(self._load.queues) and self._policy.pacing and self._pacer.must_queue()
+
+    async def _report_refusal(self, error: Error) -> bool:
+        wait = asked_wait(error)
+        if (wait or 0) > limit(self._policy.max_wait):
+            return False  # this call is about to give up, so it must not delay the others
+        if wait is None:
+            wait = stated_window(self._policy, error, self._state.deadline(self._policy) - clock.now())
+        return await self._pacer.refused(wait, self._took, is_limit=isinstance(error, RateLimited))
 
     @functools.cached_property
     def _stall_timeout(self) -> float:
@@ -166,52 +228,6 @@ class Throttle:
         policy = self._policy
         steps = (min(policy.backoff * 2**step, policy.max_backoff) for step in range(min(policy.attempts, 100) - 1))
         return max(sum(steps), _SHORTEST_STALL)
-
-    async def _wait_for_pace(self, deadline: float, *, is_nested: bool) -> QueueResult:
-        policy = self._policy
-        result = await self._pacer.wait_in_queue(
-            deadline, policy.attempts - 1, self._stall_timeout, is_nested=is_nested
-        )
-        if result == "stalled" and (policy.stop or policy.wait):
-            return "go"  # the user's own strategies decide when to give up
-        self._is_queue_stalled = result == "stalled"
-        return result
-
-    async def report(self, error: Error | None) -> bool:
-        """Record how an attempt ended. Return whether this call was refused again while other calls succeed."""
-        load, policy = self._load, self._policy
-        sent_at = load.in_flight.pop(self._request, None)
-        if error is not None and sent_at is not None:
-            self._took = clock.now() - sent_at
-        if self._budget is not None and self._budget.retries.pop(self, None) is not None and error is None:
-            self._budget.recovered_at = clock.now()
-        if (limiter := self._limiter) is not None:
-            self._leave_limit()
-            await limiter.flush()
-        if error is None and load.budgets and (budget := load.budgets.get(origin_of(self._request.url))):
-            await load.earn(self._call.io, budget, lambda: account_of(self._request))
-        if not policy.pacing:
-            return False
-        if error is None or not _is_refusal(error):
-            if load.queues and (error is None or _was_served(error)):
-                await self._pacer.accepted()
-            return False
-        wait, is_limit = asked_wait(error), isinstance(error, RateLimited)
-        if (wait or 0) > limit(policy.max_wait):
-            return False  # this call is about to give up, so it must not delay the others
-        if not is_limit and self._is_alone():
-            return False
-        if wait is None:
-            wait = stated_window(policy, error, self._state.deadline(policy) - clock.now())
-        return await self._pacer.refused(wait, self._took, is_limit=is_limit)
-
-    def _is_alone(self) -> bool:
-        """Whether no other call is under way, in which case an overloaded server gives nothing to pace."""
-        load = self._load
-        if load.in_flight or load.queues or load.store.is_shared or not self._policy.budget:
-            return False
-        budget = load.budgets.get(origin_of(self._request.url))
-        return budget is None or budget.members == (self._budget is not None)
 
     def longest_backoff(self) -> float:
         """The time that a refused call has spent in the paced queue counts towards its backoff.
@@ -223,28 +239,10 @@ class Throttle:
             return math.inf
         return max(self._stall_timeout - self._pacer.refused_for, 0)
 
-    def will_retry(self, error: Error) -> None:
-        if self._budget is None and self._policy.budget and _is_fault(error):
-            self._budget = self._load.join_budget(origin_of(self._request.url))
-
-    def finish(self) -> None:
-        """Leave the budget and the queue. If a stream fails later, `report` joins them again."""
-        load = self._load
-        load.in_flight.pop(self._request, None)
-        self._leave_limit()
-        if self._budget is not None:
-            self._budget.retries.pop(self, None)
-            load.leave(self._budget)
-            self._budget = None
-        if load.queues:
-            self._pacer.leave()
-        if load.budgets or load.queues:
-            load.drop_expired()
-
 
 def _was_served(error: Error) -> bool:
     """Whether the origin processed the request, even if it found the request invalid."""
-    return error.status is not None and error.status < 500 and error.status != 429
+    return error.status is not None and error.status < 500 and error.status != 429 and not _is_refusal(error)
 
 
 def _is_refusal(error: Error) -> bool:
