@@ -11,7 +11,7 @@ import errhttp
 
 
 def test_the_example_of_a_new_provider(tmp_path):
-    data, case = examples("docs/classification.md", "py")
+    data, case = examples("docs/architecture.md", "py")
     shutil.copytree(Path(errhttp.__file__).parent, tmp_path / "errhttp")
     catalog = tmp_path / "errhttp" / "_providers" / "catalog.py"
     source = catalog.read_text(encoding="utf-8")

@@ -40,9 +40,8 @@ class RequestBody:
         self._size: int | None = None  # known once a pass has reached the end
         self._checksum: int | None = None  # of that pass, if the body has an iterable
         self._has_changed = False
-        self.must_be_identical = (
-            False  # for errhttp's own retries; httpx's redirects and auth only need the full length
-        )
+        # This is set for errhttp's own retries. httpx's redirects and auth only need the full length.
+        self.must_be_identical = False
 
     @property
     def can_replay(self) -> bool:
