@@ -307,17 +307,18 @@ class RedisStore(Store):
         _log.info("sharing state through Redis again")
 
     def _commit(self, tasks: list[_Task]) -> None:
-        record, asked_at = tasks[0].record, clock.now()
+        record, started = tasks[0].record, time.monotonic()
         now, held = self._link.swap(record.name)
         while self._is_up():
             ahead = now - clock.now()
+            asked_at = clock.now() - (time.monotonic() - started)  # a fake clock may have jumped during the command
             value = before = _decoded(held, record)
             results = []
             for task in tasks:
                 value, result = task.step(value, now - max(asked_at - task.posted_at, 0))
                 results.append(result)
             if value != before:
-                expected, ttl, asked_at = held, max(value.busy_until - now, 0) + _EXTRA_TTL, clock.now()
+                expected, ttl, started = held, max(value.busy_until - now, 0) + _EXTRA_TTL, time.monotonic()
                 now, held = self._link.swap(record.name, expected, json.dumps(vars(value)), ttl)
                 if held != expected:
                     self._busy_since = time.monotonic()  # another process wrote first, which does not make Redis slow
