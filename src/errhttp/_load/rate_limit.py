@@ -3,8 +3,8 @@
 A server counts a request when it arrives, and the client cannot see that moment. So each entry assumes the latest time
 at which its request can arrive, and expires one window after that. The estimate improves in three steps:
 
-    reserve     The call has its turn, but may still wait for the pool, auth or a connection: `RESERVATION` seconds.
-    mark_sent   The headers have been written: a short allowance for the network and the server's own queue.
+    reserve     The call has a slot, but may still wait for the pool, auth or a connection. Allow `RESERVATION` seconds.
+    mark_sent   The headers have been written. Allow a short time for the network and the server's own queue.
     settle      The response is here, so the request has certainly arrived.
 
 Those functions are pure, so the same code works in memory and with Redis. `Limiter` does the waiting for one attempt.

@@ -77,7 +77,9 @@ class Store:
     """Keeps each record in memory."""
 
     is_shared = False
-    is_patient = False  # set by a declared limit, which is exceeded if each process falls back to enforcing it alone
+    # A declared limit sets this to wait longer for a slow Redis. Without Redis, each process would allow the whole
+    # limit, so together they would exceed it.
+    is_patient = False
 
     def __init__(self) -> None:
         # This also guards the client's tables of budgets and queues. It is reentrant, because a finalizer may end a
@@ -100,7 +102,10 @@ class Store:
         self.apply(record, step)
 
     def post(self, record: Record[S], step: Step[S, None]) -> None:
-        """Update a record that exists only to be shared. This never waits, and the step sees the present time."""
+        """Queue a step for Redis without waiting. The step is given the time of this call, even if it runs later.
+
+        Without Redis this does nothing, because the caller keeps its own copy of the record.
+        """
 
 
 class Entry(Protocol):
@@ -191,7 +196,7 @@ class _Task:
     on_end: Callable[[], object] = bool
     results: list[Any] = dataclasses.field(default_factory=list)  # has one item once Redis has applied the step
     has_ended: bool = False
-    posted_at: float = math.inf  # by our clock; it is set if the step must not see the time that it spent waiting
+    posted_at: float = math.inf  # when `post` queued the step, by our clock; the step is given that time
 
 
 class RedisStore(Store):
