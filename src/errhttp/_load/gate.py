@@ -108,7 +108,7 @@ class Permit:
     waited: float = 0  # the seconds already spent in other queues, which count towards that timeout
     origin: str = ""
     gate: Gate | None = None  # the gate that it most recently tried to enter
-    inner: Permit | None = None  # of the latest call that was made inside this one
+    inner: Permit | None = None  # the permit of the latest call that was made inside this one
     is_held: bool = False
     is_reclaimed: bool = False
     body: weakref.ref[ResponseBody] | None = None  # weak, because an abandoned body releases the slot when it is freed
@@ -289,7 +289,11 @@ class Gate:
         return self._time > self._used_at and stalled_for >= waiter.permit.stall_timeout
 
     def _is_in_use(self, permit: Permit, since: float) -> bool:
-        """Whether its body was read since that time, or its request is running and does not wait for a queued call."""
+        """Whether the permit's holder is making progress.
+
+        Once it has a response, the body must have been read after `since`. Before that, it counts as making progress
+        unless it is waiting for a nested call that is queued at this gate.
+        """
         body = permit.body() if permit.body else None
         return permit.inner not in self.waiters if body is None else body.read_at > since
 
@@ -327,7 +331,7 @@ class Gate:
 
 
 class CallQueue:
-    """Calls that wait in order for their time to send. Only the call that holds a gate asks when that time is.
+    """Calls that wait in order for their time to send. Only the call at the front checks when that is.
 
     Nested calls have a separate gate, because the holder of the main one may be waiting for them to finish.
     """

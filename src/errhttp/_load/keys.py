@@ -43,7 +43,7 @@ def account_of(request: httpx.Request, key: object = None, *, with_cookies: bool
 
 
 def declared_key(function: LimitKey, request: httpx.Request) -> object:
-    """Call the user's `limit_key`. Only types whose `repr` depends on nothing but their value can be hashed."""
+    """Call the user's `limit_key`. Its result is hashed by its `repr`, which must be the same in every process."""
     _buffered_body(request)  # a redirect's `content` is not available until it has been read
     key = function(request)
     if not isinstance(key, str | bytes | int | tuple | uuid.UUID | enum.Enum | None):

@@ -57,8 +57,8 @@ class State:
     started: float  # the deadline counts from this time
     ends_at: float  # for a poll, the time at which its `wait` ends
     attempts: int  # the failed attempts that count against `Policy.attempts`
-    outcome: Outcome = field(default_factory=Outcome)  # of the last attempt
-    step: int = 0  # of the backoff
+    outcome: Outcome = field(default_factory=Outcome)  # the result of the last attempt
+    step: int = 0  # the current step of the backoff
     excused: int = 0  # the rate-limit responses that were not counted
     collateral: int = 0  # the collateral failures that were not counted
     waited: float | None = None  # the seconds slept since the last attempt
