@@ -48,7 +48,7 @@ def recording(clock, answer=lambda request: httpx.Response(200), kind=errhttp.Cl
 def test_no_span_sees_more_and_little_time_is_lost(text, count, window, latency):
     seen = arrivals(8 * count, lambda seen: (200, {}, latency), rate_limit=text)
     assert most_in_a_span([one.at for one in seen], window) == count
-    assert seen[-1].at - seen[0].at < 1.1 * 7 * window + 2  # virtual time also counts the real time of a busy machine
+    assert seen[-1].at - seen[0].at < 1.1 * 7 * window
     assert [int(one.path[1:]) // count for one in sorted(seen)] == sorted(list(range(8)) * count)
 
 
