@@ -17,10 +17,10 @@ import math
 import os
 import re
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import httpx
 
@@ -28,6 +28,7 @@ from .._errors.codes import bad_value
 from .._wire import clock
 from .._wire.io import IO, BlockingIO, Transport
 from .._wire.pools import pools_in
+from .._wire.trace import call_when_written
 from .gate import CallQueue, Permit, wakeup_for
 from .store import Record, Step, Store, T, Table
 
@@ -194,17 +195,10 @@ class Limiter:
 
     def watch(self, request: httpx.Request, transport: Transport) -> None:
         """Note when httpcore writes the request. If the transport does not use httpcore, it counts as written now."""
-        user_trace = request.extensions.get("trace")
-
-        def trace(event: str, info: Mapping[str, Any]) -> Any:
-            if event.endswith("send_request_headers.complete"):
-                self._mark_sent()
-            return user_trace and user_trace(event, info)
-
-        is_sync = isinstance(self._io, BlockingIO)
-        callback = trace if is_sync else functools.partial(self._io.call, trace)
-        request.extensions, self._was_sent = {**request.extensions, "trace": callback}, True
-        if not pools_in(transport, is_sync=is_sync):
+        self._was_sent = True
+        if pools_in(transport, is_sync=isinstance(self._io, BlockingIO)):
+            call_when_written(self._io, request, self._mark_sent)
+        else:
             self._mark_sent()
 
     def _mark_sent(self) -> None:

@@ -166,9 +166,8 @@ class RedisLink:
         """Store `new` for `ttl` seconds if the key holds `expected`. Return Redis's time and the previous value."""
         command = "EVAL", _SWAP, 1, PREFIX + name, expected, new, math.ceil(min(ttl, _MAX_TTL) * 1000)
         seconds, micros, held = self._on_loop(command) if self.is_async else self._redis.execute_command(*command)
-        skipped = clock.now() - time.monotonic()  # 0, except under a test's fake clock
         text = held.decode(errors="replace") if isinstance(held, bytes) else held
-        return int(seconds) + int(micros) / 1e6 + skipped, text
+        return int(seconds) + int(micros) / 1e6, text
 
     def _on_loop(self, command: tuple[object, ...]) -> Any:
         loop = self.loop
@@ -313,18 +312,19 @@ class RedisStore(Store):
 
     def _commit(self, tasks: list[_Task]) -> None:
         record, started = tasks[0].record, time.monotonic()
-        now, held = self._link.swap(record.name)
+        redis_time, held = self._link.swap(record.name)
         while self._is_up():
-            ahead = now - clock.now()
-            asked_at = clock.now() - (time.monotonic() - started)  # a fake clock may have jumped during the command
+            # Redis read its clock at some point during the command, so these are the bounds on how far it is ahead.
+            ahead, most_ahead = redis_time - time.monotonic(), redis_time - started
+            now = clock.now() + ahead
             value = before = _decoded(held, record)
             results = []
             for task in tasks:
-                value, result = task.step(value, now - max(asked_at - task.posted_at, 0))
+                value, result = task.step(value, min(now, task.posted_at + most_ahead))
                 results.append(result)
             if value != before:
                 expected, ttl, started = held, max(value.busy_until - now, 0) + _EXTRA_TTL, time.monotonic()
-                now, held = self._link.swap(record.name, expected, json.dumps(vars(value)), ttl)
+                redis_time, held = self._link.swap(record.name, expected, json.dumps(vars(value)), ttl)
                 if held != expected:
                     self._busy_since = time.monotonic()  # another process wrote first, which does not make Redis slow
                     continue

@@ -6,6 +6,7 @@ these names, so a request counts as "not sent" only when the events prove it. An
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -90,6 +91,19 @@ class Trace:
         result = self._trace(event, info)
         if self._user_trace is not None:
             await result
+
+
+def call_when_written(io: IO, request: httpx.Request, callback: Callable[[], None]) -> None:
+    """Have httpcore call `callback` when it has written the request's headers."""
+    user_trace = request.extensions.get("trace")
+
+    def trace(event: str, info: Mapping[str, Any]) -> Any:
+        if event.endswith("send_request_headers.complete"):
+            callback()
+        return user_trace and user_trace(event, info)
+
+    extension = trace if isinstance(io, BlockingIO) else functools.partial(io.call, trace)
+    request.extensions = {**request.extensions, "trace": extension}
 
 
 def _was_not_started(event: str, exception: object) -> bool:
