@@ -122,12 +122,60 @@ async def test_state_sees_4xx_responses(http, server):
     assert len(seen) == 22
 
 
-async def test_the_wording_of_a_404_or_422_does_not_keep_it_from_state(http, server):
+@pytest.mark.parametrize("status", [400, 404, 409, 425])
+async def test_the_wording_of_a_4xx_does_not_keep_it_from_state(http, server, status):
     not_ready, failed = "Not ready yet, try again later", "The job timed out, try again later"
-    server.script(*[reply(404, {"message": not_ready})] * 8, reply(422, {"message": failed}))
+    server.script(*[reply(status, {"message": not_ready})] * 8, reply(422, {"message": failed}))
     with pytest.raises(errhttp.JobFailed, match=failed):
-        await http.client().wait("/job", state=lambda response: "running" if response.status_code == 404 else "failed")
+        await http.client().wait("/job", state=lambda response: "failed" if response.status_code == 422 else "running")
     assert server.count == 9
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        reply(200, {"ok": False, "error": "service_unavailable"}),
+        reply(400, {"message": "Busy, try again later"}),
+    ],
+)
+async def test_a_retryable_error_in_place_of_the_state_is_retried(http, server, fault):
+    server.script(*[fault] * 4, run(1), *[fault] * 4, run(10))
+    assert (await http.client().wait("/job", state=STATE)).json() == {"data": {"status": 10}}
+    server.script(fault)
+    with pytest.raises(errhttp.ServerError) as caught:
+        await http.client().wait("/job", state=STATE)
+    assert (caught.value.stop_reason, server.count) == ("attempts", 15)
+
+
+async def test_with_state_a_get_that_starts_a_job_is_not_sent_again(http, server):
+    server.script(reply(200, {"status_url": "/job", "data": {"status": 1}}), run(1), run(10))
+    client = http.client()
+    await client.wait(await client.get("/start"), state=STATE)
+    assert server.log == ["GET /start", "GET /job", "GET /job"]
+
+
+@pytest.mark.parametrize(("state", "estimate"), [(STATE, 250), (None, 400)])
+async def test_an_estimate_in_the_body_does_not_end_or_delay_the_wait(http, server, clock, state, estimate):
+    server.script(reply(200, {"status": "running", "estimated_time": estimate, "data": {"status": 1}}))
+    server.script(reply(200, {"status": "done", "data": {"status": 10}}), path="/done")
+    await http.client().wait("/job", poll=lambda last: "/done", state=state)
+    assert clock.now < 1
+
+
+async def test_a_poll_does_not_copy_the_submissions_method_override(http, server):
+    server.script(RECEIPT, run(10))
+    client = http.client()
+    await client.wait(await client.post("/runs", headers={"X-HTTP-Method-Override": "DELETE"}), poll="/7", state=STATE)
+    assert server.header("x-http-method-override") == ["DELETE", None]
+
+
+async def test_a_pickled_wait_does_not_resume_without_its_query(http, server):
+    server.script(run(1))
+    client = http.client()
+    arguments = {"poll": lambda last: client.raw.build_request("GET", last.url), "state": STATE}
+    error = await timed_out(client.wait("/job?id=7", timeout=1, **arguments))
+    with pytest.raises(errhttp.UsageError, match="query"):
+        await client.wait(pickle.loads(pickle.dumps(error)), **arguments)
 
 
 async def test_with_state_only_a_202_moves_the_poll(http, server):
@@ -184,6 +232,7 @@ async def test_a_missing_path_raises_the_responses_error_or_shows_the_fields(htt
         (reply(400, {"code": "GONE"}), errhttp.Conflict, "GONE"),
         (reply(200, {"run": {"phase": 1}, "n": 2}), errhttp.UsageError, r"no field 'status'.*fields run\.phase, n"),
         (reply(200, body=b"<html>Log in</html>"), errhttp.UsageError, "no fields"),
+        (reply(200, {"data": None, "errors": [{"message": "Access denied"}]}), errhttp.Error, "Access denied"),
     ]:
         server.script(answer)
         with pytest.raises(cls, match=match):

@@ -60,6 +60,11 @@ async def test_respond_async_with_a_location_is_polled(http, server, body):
         {"id": "a", "results_url": "/results/b"},
         {"id": "a", "warnings": ["Slow"], "links": [{"rel": "help", "href": "/help"}]},
         {"data": {"type": "analysis", "id": "a", "links": {"self": "https://example.com/a"}}},
+        {"buildNumber": 12, "buildResultKey": "P-K-12"},
+        {"EvalID": UUID, "EvalCreateIndex": 35, "Index": 35, "KnownLeader": False},
+        {"task": "node:192", "results": [], "result_count": 0},
+        {"id": 1, "result": [{"data": {"task": 4567}, "status": {"code": 0}}]},
+        4711,
         UUID,
         {},
         reply(201, location="/queue/39"),
@@ -126,6 +131,34 @@ def test_a_plain_success_has_no_warning(client, server, recwarn, method, answer)
     server.script(answer)
     job = client.request(method, "/things")
     assert (client.wait(job), list(recwarn)) == (job, [])
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        [{"id": 1, "status": "running"}],
+        {"entry": [{"content": {"isDone": False}}]},
+        {"state": {"current": "RUNNING"}},
+        {"job_id": "1"},
+    ],
+    ids=str,
+)
+def test_a_declared_poll_whose_state_is_not_found_is_returned_with_a_warning(client, server, body):
+    server.script(reply(200, {"task": "node:192"}), reply(200, body))
+    with pytest.warns(UserWarning, match="found no state.*state="):
+        assert client.wait(client.post("/things"), poll="/tasks/192").json() == body
+
+
+@pytest.mark.parametrize("polls", [[reply(200, {"rows": 3})], [202, reply(200, {"id": 1})]])
+def test_a_declared_poll_that_gives_a_result_has_no_warning(client, server, recwarn, polls):
+    server.script(reply(200, {"task": "node:192"}), *polls)
+    assert (client.wait(client.post("/things"), poll="/tasks/192").status_code, list(recwarn)) == (200, [])
+
+
+def test_a_web_page_in_place_of_a_jobs_state_is_returned_with_a_warning(client, server):
+    server.script(reply(202, location="/job"), RUNNING, reply(302, location="/login"), PAGE)
+    with pytest.warns(UserWarning, match="web page"):
+        client.wait(client.post("/runs"))
 
 
 def test_an_unreadable_job_shows_the_call_to_write(client, server):

@@ -12,12 +12,12 @@ from .._errors.base import Error, blend, notes_of
 from .._errors.codes import UsageError, WaitTimeout
 from .._errors.records import Attempt
 from .._errors.secrets import credential_params, resumable_url, without_params
-from .._jobs.poller import polling_ends_at, read_redirect
+from .._jobs.poller import read_redirect
 from .._retrying.arguments import matches
 from .._retrying.call import ATTEMPTS, Call, Fetch
 from .._retrying.exchange import Exchange
 from .._retrying.outgoing import drop_used_key
-from .._retrying.schedule import Schedule
+from .._retrying.schedule import Schedule, polling_ends_at
 from .._retrying.sdks import advise, remember, replay
 from .._retrying.settings import options_of
 from .._retrying.streams import watch_stream
@@ -139,7 +139,8 @@ async def _wait_for_redirect(call: Call, request: httpx.Request, response: httpx
     if target is None or not asked:
         return False
     await release_connection(call.io, response)
-    schedule = Schedule(polling_ends_at(call, call.started), max_wait=call.settings.policy.max_wait, asked=asked)
+    policy = call.settings.policy
+    schedule = Schedule(polling_ends_at(policy, call.started, call.started), max_wait=policy.max_wait, asked=asked)
     if (reason := schedule.stop_reason()) is not None:
         cls, message = call.settings.library.TooManyRedirects, f"the redirect asks for a wait of {asked:g} s"
         error = blend(WaitTimeout, cls)(message, retry_after=asked, request=request)

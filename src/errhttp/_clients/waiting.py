@@ -16,14 +16,14 @@ from .._classifying.writes import ACCEPTED, flag, is_read
 from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout, bad_type, bad_value
 from .._jobs.declared import declared_poll_error
-from .._jobs.failures import advice, of_dead_job, poll_error
-from .._jobs.poller import Poller, polling_ends_at
+from .._jobs.failures import of_dead_job, poll_error
+from .._jobs.poller import Poller
 from .._jobs.requests import PollRequests, build_url
 from .._jobs.tracker import Tracker
 from .._jobs.undeclared import Guesser
 from .._retrying.arguments import check_function, check_seconds, limit
 from .._retrying.call import AnyClient, Call, Fetch
-from .._retrying.schedule import Schedule
+from .._retrying.schedule import Schedule, polling_ends_at
 from .._wire import clock
 from .._wire.body import peek, read_bounded
 from .._wire.io import BlockingIO
@@ -32,7 +32,6 @@ from .._wire.replay import can_replay
 from .settings import check_library
 
 AUTH = "errhttp_auth"  # the extension that keeps a call's own `auth=`
-_NOT_POLLED = "wait() polled nothing: it returned the write's own response, which may be only a receipt for a job."
 
 
 async def repoll(call: Call, request: httpx.Request, error: WaitTimeout, fetch: Fetch) -> httpx.Response:
@@ -44,7 +43,7 @@ async def repoll(call: Call, request: httpx.Request, error: WaitTimeout, fetch: 
     await read_bounded(call.io, error.response)
     settings = call.configure(request)
     requests = PollRequests(request, origin_of(request.url), settings.policy, call.client)
-    schedule = Schedule(polling_ends_at(call, clock.now()), max_wait=settings.policy.max_wait)
+    schedule = Schedule(polling_ends_at(settings.policy, call.started, clock.now()), max_wait=settings.policy.max_wait)
     poller = Poller(call, settings.policy, fetch, requests, schedule, functools.partial(poll_error, settings.rules))
     try:
         return await Tracker(poller, Guesser(poller, is_automatic=True)).follow(error)
@@ -95,9 +94,8 @@ async def wait(
             error.response.extensions[AUTH] = auth
         await call.give_up(error.request or template, error)
         raise
-    if guesser.receipt is not None:
-        depth = 4 if isinstance(call.io, BlockingIO) else 3
-        warnings.warn(f"{_NOT_POLLED} {advice(guesser.receipt)}.", stacklevel=depth)
+    if guesser.warning:
+        warnings.warn(guesser.warning, stacklevel=4 if isinstance(call.io, BlockingIO) else 3)
     return final
 
 

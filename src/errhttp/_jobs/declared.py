@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Literal, cast
 
@@ -81,7 +82,8 @@ def job_state(
             return cast("Literal['failed']", result)
         # Many error bodies repeat the HTTP status in a `status` field. That is not the job's state.
         if value is _MISSING or (response.is_error and str(value) == str(response.status_code)):
-            own = from_response(answer.response, answer.body, response.extensions.get(_RULES, NO_RULES))
+            rules = dataclasses.replace(response.extensions.get(_RULES, NO_RULES), inspect_success=True)
+            own = from_response(answer.response, answer.body, rules)
             problem = f"the response has no field {path!r}. {failures.advice(answer)}"
             raise own or UsageError(problem, details=answer.document, response=response)
         return "running"
@@ -113,13 +115,12 @@ def declared_poll_error(policy: Policy, error: Error, body: bytes = b"") -> Erro
     """Return the error if the poll itself failed, or `None` if the response is for `state` to judge.
 
     An error inside a 2xx body is usually the job's. It is the poll's only if it is a rate limit, or if the user's own
-    rules found it. The message of a 404 or 422, such as "not ready, try again later", is taken to be the job's too.
+    rules found it. The message of a 4xx, such as "not ready, try again later", is taken to be the job's too.
     """
     status = error.response.status_code
-    if status < 400:
+    is_guess = bool(notes_of(error).words) and status < 500 and status not in (401, 403, 408, 429)
+    if status < 400 or is_guess:
         is_about_poll = error.basis == "rule" or (isinstance(error, RateLimited) and is_retried(policy, error))
-    elif status in (404, 422) and notes_of(error).words:  # the error's class was guessed from its wording
-        is_about_poll = False
     else:
         is_about_poll = status >= 500 or status in (401, 403) or is_retried(policy, error)
     return failures.of_dead_job(error) or error if is_about_poll or isinstance(error, WaitTimeout) else None
@@ -129,7 +130,18 @@ async def has_succeeded(poller: Poller, state: Callable[[httpx.Response], object
     """Ask the user's function about a poll. Return false if the job is running, and raise if it has failed."""
     await poller.report(progress_in(answer, is_job=True))
     answer.response.extensions[_RULES] = poller.call.settings.rules
-    result = await poller.call.io.call(state, answer.response)
+    try:
+        result = await poller.call.io.call(state, answer.response)
+    except Error as raised:
+        # If `state` raised the response's own error, it was the poll that failed, and that may be worth a retry.
+        poller.failures += 1
+        if notes_of(raised).reach != "answered" or not is_retried(poller.policy, raised):
+            raise
+        if poller.failures >= poller.policy.attempts:
+            raised.stop_reason = "attempts"
+            raise
+        return False
+    poller.failures = 0
     if result not in ("running", "succeeded", "failed"):
         raise bad_value(f"state must return 'running', 'succeeded' or 'failed', not {result!r}")
     if result == "failed":

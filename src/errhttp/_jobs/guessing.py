@@ -170,10 +170,10 @@ ID_KEY = re.compile(rf".*(id|ids|handle|ticket)|{JOB}")
 # A URL could identify a job too, unless it is named as the output. So could one word with a digit, unless it is a date.
 _HANDLE_KEY = re.compile(rf"{ID_KEY.pattern}|.*(?<!download)(?<!output)(url|uri|href|location)")
 _HANDLE_VALUE = re.compile(r"(?!\d{4}-\d\d-)(?=.*\d)[^\s/]{6,}")
-_RESULT_PATH = re.compile(r"(?i)result|output|download|complete|\b(text|content|0)\b")  # 0 is a list's first item
+_OUTPUT_NAME = re.compile(r"results?|outputs?|download.*|.*complete.*|text|content")
 _RECORD_KEY = re.compile(rf"name|value|total.*|count|rows|percent|currency|accesstoken|deleted|{_DESCRIPTIVE.pattern}")
 _STARTED = re.compile(r"(?i)started|triggered|queued|scheduled|submitted|accepted|initiated|async|background|will be")
-_RECORD_SIZE = 3  # with this many fields of data, a body is a record whatever their names are
+_RECORD_SIZE = 3  # with this many fields of data, the body of a 201 is a record whatever their names are
 
 
 def shows_result(answer: JobResponse, finding: Finding) -> bool:
@@ -186,19 +186,30 @@ def shows_result(answer: JobResponse, finding: Finding) -> bool:
     is_own_state = (is_job or "id" in answer.root) and (finding.key, fold(str(finding.value))) != ("status", "ok")
     if answer.body.strip() in (b"", b"null", b"{}"):
         return answer.request.method != "POST" and answer.response.status_code != 201
+    if finding.state == "succeeded" or (finding.state == "ok" and is_own_state):
+        return True
     fields = {path: value for path, value in leaves_of(answer.content) if not re.search("(?i)link|warning", str(path))}
     data = [path for path, value in fields.items() if not _is_handle(key_of(path), value)]
-    has_result = any(fields[path] not in (None, "") and _RESULT_PATH.search(str(path)) for path in data)
-    if has_result or finding.state == "succeeded" or (finding.state == "ok" and is_own_state):
+    # A field such as `result` shows nothing if it also holds an id. A list of records is a result by itself.
+    output = [path for path in fields if any(_OUTPUT_NAME.fullmatch(fold(str(key))) for key in path)]
+    results = output or [path for path in data if 0 in path]
+    if set(results) <= set(data) and any(fields[path] not in (None, "") for path in results):
         return True
     keys = [key_of(path) for path in data if fields[path] is not None and not _RECEIPT_KEY.fullmatch(key_of(path))]
-    is_record = len(data) == len(fields) or len(keys) >= _RECORD_SIZE or any(map(_RECORD_KEY.fullmatch, keys))
+    is_created = answer.response.status_code == 201 and len(keys) >= _RECORD_SIZE
+    is_record = len(data) == len(fields) or is_created or any(map(_RECORD_KEY.fullmatch, keys))
     return is_record and not is_job and not _STARTED.search(str(fields))
 
 
 def _is_handle(key: str, value: object) -> bool:
-    is_token = isinstance(value, str) and _HANDLE_VALUE.fullmatch(value)
+    is_token = isinstance(value, str) and (_HANDLE_VALUE.fullmatch(value) or (not key and value.isdecimal()))
     return value is not None and " " not in str(value) and bool(is_token or _HANDLE_KEY.fullmatch(key))
+
+
+def may_hide_state(answer: JobResponse) -> bool:
+    """Whether a body in which no state was found has a field, at any depth, that is named like one."""
+    keys = {fold(str(key)) for path, _ in leaves_of(answer.content) for key in path}
+    return any(STATE_KEY.fullmatch(key) or _FLAG_KEY.fullmatch(key) for key in keys)
 
 
 # Explicit state fields.

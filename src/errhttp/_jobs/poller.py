@@ -19,7 +19,7 @@ from .._reading.decode import LIMIT
 from .._reading.facts import Facts
 from .._reading.headers import lower_headers, may_hold_error
 from .._reading.waits import asked_in_headers
-from .._retrying.arguments import is_set, limit
+from .._retrying.arguments import limit
 from .._retrying.call import ATTEMPTS, Call, Fetch
 from .._retrying.policy import Policy
 from .._retrying.schedule import Schedule
@@ -28,13 +28,6 @@ from .._wire.body import body_of, buffered_body, is_unread
 from .._wire.io import AttemptTimer, ClientClosed
 from .answer import JobResponse
 from .requests import PollRequests
-
-
-def polling_ends_at(call: Call, started: float) -> float:
-    """Return when automatic polling must stop. The default deadline does not cut a longer `poll_timeout` short."""
-    policy = call.settings.policy
-    deadline = call.started + limit(policy.deadline) if is_set(policy, "deadline") else math.inf
-    return min(started + limit(policy.poll_timeout), deadline)
 
 
 def read_redirect(response: httpx.Response) -> tuple[httpx.URL | None, float | None]:
@@ -67,6 +60,7 @@ class Poller:
     last: Error | None = None  # the server's `wait_timeout`, or its 404 for a new job
     progress: Any = None
     attempts: list[Attempt] = field(default_factory=list)
+    failures: int = 0  # the polls in a row for which the user's `state` raised
     is_due: bool = False  # the next poll is sent without a delay
     is_new: bool = False  # the job was just accepted, and no poll has found it yet
     followed_303: bool = False  # a 303 led to the last response
@@ -101,10 +95,15 @@ class Poller:
         ends_at = max(self.schedule.ends_at, clock.now() + _SHORTEST_READ)
         return AttemptTimer(self.call.io, self.call.settings.library, ends_at)
 
-    def read_hint(self, answer: JobResponse) -> None:
-        """Record the wait that the response asks for. It replaces any earlier `wait_timeout`."""
+    def read_hint(self, answer: JobResponse, *, in_body: bool) -> None:
+        """Record the wait that the response asks for. It replaces any earlier `wait_timeout`.
+
+        A number in the body may only estimate how long the job will take, so it is ignored if it would end the wait.
+        """
         headers = lower_headers(answer.response.headers)
-        self.last, self.schedule.asked = None, asked_in_headers(headers) or Facts(answer.document, headers).wait
+        hint = Facts(answer.document, headers).wait if in_body else None
+        fits = hint is not None and hint <= min(self.schedule.ends_at - clock.now(), limit(self.schedule.max_wait))
+        self.last, self.schedule.asked = None, asked_in_headers(headers) or (hint if fits else None)
 
     async def pause(self) -> None:
         assert self.request is not None

@@ -20,7 +20,17 @@ from .._retrying.settings import OPTIONS, options_of
 from .._wire.library import copy_of, merge_cookies, origin_of
 
 # Prefixes of the headers that describe the submission itself, and so do not belong on a poll.
-_SUBMISSION_HEADERS = ("content-", "transfer-", "if-", "expect", "range", "digest", "x-stainless-retry")
+_SUBMISSION_HEADERS = (
+    "content-",
+    "transfer-",
+    "if-",
+    "expect",
+    "range",
+    "digest",
+    "x-http-method",
+    "x-method-override",
+    "x-stainless-retry",
+)
 _CROSS_ORIGIN_HEADERS = {name.encode() for name in HARMLESS_HEADERS if name != "host"}
 
 

@@ -80,7 +80,12 @@ class Tracker:
         if body is None:
             poller.request = self.guesser.poll_named_in(answer) or poller.request
             raise poller.unfinished("poll_timeout")
-        return await (self._handle_submission if poller.request is None else self._handle_poll)(answer)
+        if poller.request is None:
+            return await self._handle_submission(answer)
+        final = await self._handle_poll(answer)
+        if final is None and self.state is not None:
+            self.guesser.move_poll(answer)  # a GET that names a URL to poll may have started the job
+        return final
 
     async def _start_from_timeout(self, error: WaitTimeout) -> httpx.Response | None:
         """Resume an earlier wait that timed out, or continue from a server's `wait_timeout`."""
@@ -108,7 +113,7 @@ class Tracker:
     async def _handle_submission(self, answer: JobResponse) -> httpx.Response | None:
         poller = self.poller
         poller.is_new = True
-        poller.read_hint(answer)
+        poller.read_hint(answer, in_body=self.state is None)
         if self.poll is not None:
             await self._prepare_declared(answer.response)
         elif self.state is not None:
@@ -127,11 +132,11 @@ class Tracker:
             guesser.refuse_web_page(answer)
             if answer.is_first and poller.followed_303:  # requesting the first URL again could start the job again
                 poller.request = poller.requests.again(answer.request)
-        poller.read_hint(answer)
+        poller.read_hint(answer, in_body=self.state is None)
         if self.state is not None:
             if await has_succeeded(poller, self.state, answer):
                 return response
-        elif await guesser.has_ended(answer):
+        elif await guesser.has_ended(answer, is_first_declared=self.poll is not None and poller.schedule.polls == 1):
             return await guesser.result_of(answer)
         await poller.call.io.close(response)
         if self.poll is not None:
@@ -189,8 +194,9 @@ class Tracker:
         omitted = [name for name in _omitted(job) if name not in poll.url.params]
         if is_pickled and callable(self.poll) and error.response is not None and (omitted or "request" in job):
             poll = await self._prepare_declared(error.response)
-            if HIDDEN in unquote_plus(f"{poll.url} {poll.headers.raw} {poll.content!r}"):
-                raise bad_value("poll needs a secret from the last response, which a pickle does not store") from error
+            has_lost_query = httpx.URL(str(error.poll_url)).params.keys() - poll.url.params.keys()
+            if has_lost_query or HIDDEN in unquote_plus(f"{poll.url} {poll.headers.raw} {poll.content!r}"):
+                raise bad_value("poll needs a secret or a query from the last response, and a pickle has neither")
         poller.omitted = omitted if self.poll is None or callable(self.poll) else []
         return poll
 

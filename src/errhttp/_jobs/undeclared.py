@@ -18,11 +18,13 @@ from .._reading.headers import media_type
 from .._wire.body import peek, release_connection
 from . import failures
 from .answer import Finding, JobResponse
-from .guessing import looks_like_job, progress_in, shows_result
+from .guessing import looks_like_job, may_hide_state, progress_in, shows_result
 from .links import named_url, own_url, url_in_error
 from .poller import Poller
 from .protocols import ACCEPTED, AZURE_MONITOR, BY_NAME, STATUS_WORDS, JobProtocol, choose_protocol
 from .vocabulary import state_of
+
+_NOT_POLLED = "wait() polled nothing: it returned the write's own response, which may be only a receipt for a job."
 
 
 @dataclass
@@ -33,7 +35,7 @@ class Guesser:
     until: Callable[[httpx.Response], object] | None = None
     is_automatic: bool = False  # the caller did not call `wait`, so it expects a result and cannot pass `until`
     protocol: JobProtocol | None = None
-    receipt: JobResponse | None = None  # a submission's response that was returned although it shows no result
+    warning: str = ""  # why the response that is returned may not be the job's result
     _result: httpx.Request | None = None  # fetches the result, if that is not served at the job's own URL
     # How the poll's URL was guessed from the submission's body, if it was: "derived" from an id or a link, or "named"
     # by a field such as `status_url`. A named URL is trusted once it has reported a running job.
@@ -91,7 +93,7 @@ class Guesser:
 
     def refuse_web_page(self, answer: JobResponse) -> None:
         """Raise if a guessed URL led to a web page, which says nothing about the job."""
-        if self._url_guess and answer.response.is_success and "html" in media_type(answer.response.headers):
+        if self._url_guess and _is_web_page(answer):
             raise failures.cannot_follow(answer, "the URL that errhttp guessed for the job is a web page")
         self._url_guess = "" if self._url_guess == "named" else self._url_guess
 
@@ -107,18 +109,28 @@ class Guesser:
         """Whether the response to a submission is already the result. If it is not, look for the first poll."""
         finding = await self._read_state(answer)
         if not (_points_to_job(answer) or finding.state in ("running", "unknown") or self.until):
-            self.receipt = None if shows_result(answer, finding) else answer
+            if not shows_result(answer, finding):
+                self._warn(_NOT_POLLED, answer)
             return True
         await self.find_poll(answer)
         return self.poller.request is None and await self._is_over(answer, finding)
 
-    async def has_ended(self, answer: JobResponse) -> bool:
+    async def has_ended(self, answer: JobResponse, *, is_first_declared: bool) -> bool:
         """Whether a poll's response shows that the job succeeded. Raise if it failed, or its state is not known."""
         answer.is_job_status = self.protocol is STATUS_WORDS and not self.poller.followed_303
         finding = await self._read_state(answer)
         if self.protocol is ACCEPTED and not ACCEPTED.recognises(answer):
             self.protocol = STATUS_WORDS  # the job has a state field, so that field will also report its end
-        return await self._is_over(answer, finding)
+        is_over = await self._is_over(answer, finding)
+        if is_over and finding.state == "absent" and self.until is None:
+            if answer.is_job_status and _is_web_page(answer):
+                self._warn("wait() returned a web page in place of the job's state. It may be a login page.", answer)
+            elif is_first_declared and (may_hide_state(answer) or not shows_result(answer, finding)):
+                self._warn("wait() found no state in the first poll, and returned it. The job may still run.", answer)
+        return is_over
+
+    def _warn(self, problem: str, answer: JobResponse) -> None:
+        self.warning = f"{problem} {failures.advice(answer)}."
 
     def _choose_protocol(self, answer: JobResponse) -> JobProtocol:
         self.protocol = choose_protocol(answer, self.protocol)
@@ -171,6 +183,10 @@ class Guesser:
         await poller.call.io.close(result)
         poller.request, self.protocol, self._result = request, ACCEPTED, None
         return None
+
+
+def _is_web_page(answer: JobResponse) -> bool:
+    return answer.response.is_success and "html" in media_type(answer.response.headers)
 
 
 def _points_to_job(answer: JobResponse) -> bool:

@@ -7,7 +7,6 @@ that writes or gives up leaves a `CallRecord`, and the strategies check those re
 from __future__ import annotations
 
 import contextlib
-import math
 import time
 from collections.abc import Collection, Iterator
 from contextvars import ContextVar
@@ -25,7 +24,7 @@ from .._errors.records import Attempt, StopReason
 from .._wire import clock
 from .arguments import is_set, limit
 from .decision import asked_wait, is_retried, limit_reached, next_wait
-from .schedule import Schedule
+from .schedule import Schedule, polling_ends_at
 
 if TYPE_CHECKING:
     from .policy import Policy
@@ -126,8 +125,7 @@ def _gave_up(record: CallRecord, error: Error) -> bool:
 def _schedule_poll(policy: Policy, state: RetryCallState, error: Error) -> float:
     """Return the wait before the next poll. As in the clients, that poll gets its own attempts and default deadline."""
     history, now = _history(state), clock.now()
-    deadline = history.started + limit(policy.deadline) if is_set(policy, "deadline") else math.inf
-    schedule = history.schedule or Schedule(min(now + limit(policy.poll_timeout), deadline), max_wait=policy.max_wait)
+    schedule = history.schedule or Schedule(polling_ends_at(policy, history.started, now), max_wait=policy.max_wait)
     schedule.asked, schedule.interval = asked_wait(error), policy.wait(state) if policy.wait else None
     wait = schedule.next_wait()
     schedule.polls += 1

@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from .._errors.records import StopReason
 from .._wire import clock
-from .arguments import limit
+from .arguments import is_set, limit
 from .decision import jittered
+
+if TYPE_CHECKING:
+    from .policy import Policy
 
 _FIRST_INTERVAL, _GROWTH, _LONGEST_INTERVAL = 0.5, 1.3, 10.0
 _SHORTEST_HINT = 0.05
+
+
+def polling_ends_at(policy: Policy, call_started: float, polling_started: float) -> float:
+    """Return when automatic polling must stop. The default deadline does not cut a longer `poll_timeout` short."""
+    deadline = call_started + limit(policy.deadline) if is_set(policy, "deadline") else math.inf
+    return min(polling_started + limit(policy.poll_timeout), deadline)
 
 
 @dataclass
