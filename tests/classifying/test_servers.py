@@ -58,6 +58,8 @@ def test_a_number_in_another_kind_of_body_is_not_a_grpc_status():
         "Got a packet bigger than 'max_allowed_packet' bytes",
         "nats: maximum payload exceeded",
         "Payload exceeds the limit of 10MB",
+        "JSON string value exceeds allowed length",
+        "grpc: received message after decompression larger than max (5 vs. 4)",
     ],
 )
 def test_a_request_that_is_too_large_never_passes(status, message):
@@ -71,11 +73,24 @@ def test_a_request_that_is_too_large_never_passes(status, message):
         (429, "Ingestion rate limit exceeded (limit: 4 MB/sec) while ingesting a batch of 5000 bytes"),
         (429, "The number of your requests is larger than allowed"),
         (429, "Message queue size exceeded"),
+        (429, "Total request size exceeded 10 MB per minute."),
+        (429, "Request size limit exceeded. Try again in 20s."),
+        (429, "Upload bandwidth exceeded: 100 MB"),
+        (503, "Max in-flight request size exceeded, please retry"),
         (502, "Response body too large"),
     ],
 )
 def test_other_things_that_are_too_large_may_pass(status, message):
     assert errhttp.classify_parts(status, {}, {"error": message}).retryable
+
+
+def test_a_size_that_clears_after_a_stated_wait_is_a_rate_limit():
+    assert errhttp.classify_parts(429, {"Retry-After": "1"}, "Total request size exceeded").code == "rate_limited"
+
+
+def test_a_previous_request_that_succeeded_is_not_a_lock():
+    message = "Your previous request to create the named bucket succeeded and you already own it."
+    assert verdict(409, {"Code": "BucketAlreadyOwnedByYou", "Message": message}) == ("conflict", False)
 
 
 @pytest.mark.parametrize(

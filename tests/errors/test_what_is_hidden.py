@@ -15,6 +15,7 @@ ORDINARY = [
     *("created", "telegraf", "2024-05-01", "2024-05-01T10:00:00.123456Z", "20240501T100000Z", "1" * 30, UUID),
     *("how-to-upgrade-to-python-3-in-2024", "meta-llama/Llama-3.1-8B-Instruct", "getUserAccountSettingsByName"),
     *("select a, b from cpu_load where t > 5", "bob@example.com", "reports/2024/q1-summary.csv", "Zürich"),
+    *("shippingAddressLine1", "CustomerAddressV2", "HTTPRequestHandlerFactory"),
 ]
 KEYS = [
     *("9f86d081884c7d659a2feaa0c55ad015", "AKIAIOSFODNN7EXAMPLE", "s3cr3t/Zq8+Lm=Xv_0417", "a1b2-c3d4-e5f6-g7h8"),
@@ -36,6 +37,11 @@ def test_an_ordinary_value_is_kept(value):
     error = echoed(value, params={"db": value})
     assert value in str(error)
     assert errhttp.envelope(pickle.loads(pickle.dumps(error)))["error"] == f"Bad {value} here"
+
+
+@pytest.mark.parametrize("name", ["token_limit", "session_timeout", "include_session", "tokenizer", "auth_provider"])
+def test_a_setting_that_is_named_after_a_credential_is_kept(name):
+    assert echoed("standard", params={name: "standard"}).message == "Bad standard here"
 
 
 @pytest.mark.parametrize("key", KEYS)

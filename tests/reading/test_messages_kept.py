@@ -40,6 +40,8 @@ def test_recorded_errors(case):
         ("\r\n".join([*CHECKS, "[-]etcd failed", "readyz check failed"]), "[-]etcd failed readyz check failed"),
         ("cache ok  \ndatabase not ok", "database not ok"),
         ("All is ok", "All is ok"),
+        ("Bad Request\nstatus must be one of: failed, ok", "Bad Request status must be one of: failed, ok"),
+        ("<urlopen error [Errno 111] Connection refused>", "<urlopen error [Errno 111] Connection refused>"),
         ("First line\nsecond line", "First line second line"),
         ('"name" is required', '"name" is required'),
         ("[ ERROR ] disk full", "[ ERROR ] disk full"),

@@ -215,6 +215,14 @@ async def test_a_stored_file_of_json_lines_is_not_an_event_stream(http, server, 
     assert server.count == 2
 
 
+async def test_a_failed_item_at_the_start_of_a_batchs_results_is_not_retried(http, server):
+    results = b'{"error": {"code": "rate_limit_exceeded"}}\n{"id": 2, "created": true}\n'
+    server.script(reply(200, body=results, content_type="application/x-ndjson"))
+    client = http.client()
+    assert (await client.post("/bulk")).content == (await read(http, client))[1] == results
+    assert server.count == 2
+
+
 def sse(*documents):
     return b"".join(b"data: %b\n\n" % json.dumps(document).encode() for document in documents)
 

@@ -71,6 +71,21 @@ async def test_the_hooks_and_classify_apply_it(http, server):
     assert errhttp.classify(await http.plain().get("/"), rules=RULES).code == "server_error"
 
 
+async def test_a_rejected_response_with_no_message_says_what_rejected_it(http, server):
+    server.script(reply(200, {"rows": []}))
+    rules = errhttp.Rules(validate=lambda response: response.elapsed.total_seconds() < 60 and "not_found")
+    with pytest.raises(errhttp.NotFound, match=r"Rules\.validate rejected"):
+        await http.client(rules=rules).get("/")
+
+
+async def test_the_hooks_use_a_calls_own_rules(http, server):
+    server.script(CHALLENGE)
+    hook = errhttp.araise_for_error if http.is_async else errhttp.raise_for_error
+    client = http.plain(event_hooks={"response": [hook]})
+    with pytest.raises(errhttp.ServerError):
+        await client.get("/", extensions=errhttp.options(rules=RULES))
+
+
 async def test_options_replace_the_clients_rules_for_one_call(http, server):
     server.script(reply(200, {"errors": [{"message": "No", "extensions": {"code": "FORBIDDEN"}}]}))
     inspecting = errhttp.Rules(inspect_success=True)

@@ -33,7 +33,8 @@ class Rules:
             possibly landed. Any other exception in it reaches the caller. It may be async on an async client.
         phrases: With `False`, the wording of a message is ignored, so only codes, headers and the status count.
         inspect_success: Also find errors inside 2xx JSON, XML and form bodies, as Slack and GraphQL send them.
-        inspect_streams: Raise for an error event anywhere in an event stream, and not only at its start.
+        inspect_streams: Raise for an error event in an event stream. Without it, a retryable error at the start is
+            retried, and you read any other error event as data.
 
     Raises:
         UsageError: If a field is invalid. The error is also a `TypeError` or a `ValueError`.

@@ -14,6 +14,7 @@ from .._errors.base import Error
 from .._errors.codes import bad_type
 from .._retrying.call import ATTEMPTS
 from .._retrying.rerun import CallRecord, note
+from .._retrying.settings import options_of
 from .._retrying.validation import validate
 from .._wire import internals
 from .._wire.body import buffered_body, peek, read_bounded
@@ -57,9 +58,11 @@ async def _classify(io: IO, response: httpx.Response, rules: Rules, *, can_read:
 
 
 async def _raise_for_error(io: IO, response: httpx.Response, rules: Rules | None) -> None:
+    has_request = attribute(response, "request") is not None
     error = response.extensions.get(ERROR) if rules is None else None
+    rules = (options_of(response.request).rules if has_request else None) or rules
     error = error or await _classify(io, response, checked_rules(rules))
-    if attribute(response, "request") is not None and not is_read(response.request):
+    if has_request and not is_read(response.request):
         _note_write(response, error)
     if error is not None:
         await read_bounded(io, response)

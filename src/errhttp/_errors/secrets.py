@@ -145,7 +145,7 @@ _CREDENTIAL_NAME = re.compile(
 _DATA_NAME = re.compile(
     r"(^|_)(next)?(page|pagination|next|prev|previous|continuation|continue|cursor|skip|sync|delta)_?(token|key)$"
     r"|(^|_)(job|task|run|operation|batch|report|object|file|cache|row|sort|partition|public)_?key$"
-    r"|idempotency|tokens$|(type|hint|method|mode|ur[il])$"
+    r"|idempotency|tokens$|(type|hint|method|mode|ur[il]|limit|count|timeout|provider|izer)$|^(include|with)_"
 )
 # A query parameter with such a name holds data on some APIs and a credential on others, so its value decides.
 _AMBIGUOUS_NAME = re.compile(r"(key|code|^sid|^app_?id|session_?id|^[as]?k|licen[cs]e|access|creds?)$")
@@ -166,7 +166,7 @@ _BODY_NAME = re.compile(
 _MAYBE_SECRET = ("key", "code")  # a field whose name ends in one of these is secret if its value looks random
 _KEY_LENGTH = 16  # a shorter value is not taken for a key by its looks alone
 _TIMESTAMP = re.compile(r"\d{4}-?\d\d-?\d\dT[\d:.]{4,18}Z?")
-_ORDINARY = re.compile(r"\d+|[A-Za-z][a-z]+(?:[A-Z][a-z]+)+")  # a number, or words in camel case
+_ORDINARY = re.compile(r"\d+|[A-Z]{0,5}[a-z]+(?:[A-Z][a-z]+)+[A-Z]?\d{0,2}")  # a number, or words in camel case
 _UUID = re.compile(r"(?i)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 # A change between letters and digits, or a capital letter that does not begin a word. Generated values have many.
 _SWITCH = re.compile(r"[A-Za-z](?=\d)|\d(?=[A-Za-z])|[a-z](?=[A-Z](?![a-z]{2}))")

@@ -192,7 +192,7 @@ def shows_result(answer: JobResponse, finding: Finding) -> bool:
     data = [path for path, value in fields.items() if not _is_handle(key_of(path), value)]
     # A field such as `result` shows nothing if it also holds an id. A list of records is a result by itself.
     output = [path for path in fields if any(_OUTPUT_NAME.fullmatch(fold(str(key))) for key in path)]
-    results = output or [path for path in data if 0 in path]
+    results = output or [path for path in data if 0 in path[:2]]
     if set(results) <= set(data) and any(fields[path] not in (None, "") for path in results):
         return True
     keys = [key_of(path) for path in data if fields[path] is not None and not _RECEIPT_KEY.fullmatch(key_of(path))]

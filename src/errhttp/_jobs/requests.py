@@ -20,17 +20,8 @@ from .._retrying.settings import OPTIONS, options_of
 from .._wire.library import copy_of, merge_cookies, origin_of
 
 # Prefixes of the headers that describe the submission itself, and so do not belong on a poll.
-_SUBMISSION_HEADERS = (
-    "content-",
-    "transfer-",
-    "if-",
-    "expect",
-    "range",
-    "digest",
-    "x-http-method",
-    "x-method-override",
-    "x-stainless-retry",
-)
+_SUBMISSION_HEADERS = ("content-", "transfer-", "if-", "expect", "range", "digest", "x-stainless-retry")
+_METHOD_OVERRIDES = ("x-http-method", "x-http-method-override", "x-method-override")
 _CROSS_ORIGIN_HEADERS = {name.encode() for name in HARMLESS_HEADERS if name != "host"}
 
 
@@ -39,7 +30,7 @@ class PollRequests:
 
     def __init__(self, template: httpx.Request, origin: str, policy: Policy, client: AnyClient | None) -> None:
         self._library, self._client = library_of(template), client
-        self._key_header = (policy.idempotency_header or "").lower()
+        self._dropped = ((policy.idempotency_header or "").lower(), *_METHOD_OVERRIDES)
         # The `name=value` pairs that are added to each poll of `origin`.
         self._params = [*str(client.params if client else "").split("&"), *credential_params(template.url)]
         self.signatures: set[str] = set()  # credentials that the server put in a URL; only these may be stored
@@ -109,7 +100,7 @@ class PollRequests:
     def _is_carried(self, header: bytes, own: list[tuple[bytes, bytes]]) -> bool:
         """Whether a header of the template belongs on a poll that has the headers `own`."""
         name = header.decode("latin-1").lower()
-        if name.startswith(_SUBMISSION_HEADERS) or "idempotency" in name or name == self._key_header:
+        if name.startswith(_SUBMISSION_HEADERS) or "idempotency" in name or name in self._dropped:
             return False
         return all(header.lower() != other.lower() for other, _ in own)
 

@@ -199,8 +199,8 @@ GROUPS = {
     "UPSTREAM": """upstream, backend, gateway, proxy, response, reply, database, connection, host, directory, memory,
         上游""",
     "INTERNALS": """relation, no such table, (object|column) name, sqlstate, sql exception, psycopg, pq, sqlite, jdbc,
-        ora, redis, traceback, errno, (operational|programming|type|attribute|reference|runtime) error, pointer,
-        null reference, call stack, environment variable, config file, certificate, too many connection""",
+        ora, redis, sasl, traceback, errno, (operational|programming|type|attribute|reference|runtime) error, pointer,
+        null reference, call stack, environment variable, config file, certificate, too many connection, operand""",
     "SERVER_OBJECT": """table, column, schema, type, view, sequence, index, collection, function, procedure, role,
         class, method, module, bean, property, attribute, variable, file, path, bucket, queue, cache, config, driver""",
     "FAULT": """(internal|internal server|internal service|server|system) (error|failure|exception), our (end|side),
@@ -220,7 +220,7 @@ GROUPS = {
         (transitional|pending) state, (another|concurrent|conflicting) (operation|action|process|transaction|update|
         modification|write|task|deployment|event)""",
     "LOCK_HELD": """CONTENDED, not:(lock|because of lock), because of lock, (acquire|obtain) lock, lock (row|held),
-        locked (by another|while), (another|other|previous|prior) (request|operation|change)""",
+        locked (by another|while), (another|other) (request|operation|change)""",
     # The work that the request asks for may have begun. This wording stops a write from being sent again.
     "UNFINISHED": """already in (progress|process), (pending|running) (operation|action|transaction|update|task|event),
         still (|being) (process|create|provision|generate|build|built|index|load|prepare|upload|set up|sync|start)""",

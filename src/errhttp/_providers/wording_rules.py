@@ -23,18 +23,22 @@ ANY = (None, *range(400, 600))
 
 RATE, USAGE, CREDITS = Meaning(e.RateLimited), Meaning(e.UsageLimitReached), Meaning(e.InsufficientCredits)
 ENTITLEMENT, AUTH, TOO_LARGE = Meaning(e.EntitlementError), Meaning(e.AuthFailed), Meaning(e.PayloadTooLarge)
+SIZE_CAP = Meaning(e.PayloadTooLarge, "cap")
 PASSING_CONFLICT, LASTING_FAULT = Meaning(e.Conflict, "broad", True), Meaning(e.ServerError, "broad", False)
 
 # fmt: off
 RULES = (
     # A request that is too large will never pass, whatever its status says.
     Rule(429, "grpc: received message larger than max (3000008 vs. 2097152)", TOO_LARGE, codes=ANY,
-         needs=["TOO_LARGE, REQUEST_SIZE", "TOO_LARGE, OVER, TOO_LONG"], on=[None, 400, 413, 429, 500, 502, 503],
-         unless="response, number of"),
-    Rule(500, "Maximum upload size exceeded", TOO_LARGE, on=[403, 429, 500],
+         needs=["TOO_LARGE"], on=[None, 400, 413, 429, 500, 502, 503], unless="response, number of"),
+    # A size that is exceeded may be that of all recent requests together, so a sign of a short wait rules this out.
+    Rule(400, "Maximum request length exceeded.", SIZE_CAP, on=[None, 400, 413, 429, 500, 502, 503], codes=ANY,
+         needs=["REQUEST_SIZE", "OVER, TOO_LONG"], unless="SHORT, RATE, PASSING, UNDER_WAY, response, number of"),
+    Rule(500, "Maximum upload size exceeded", SIZE_CAP, on=[403, 429, 500],
          needs=["FILE, upload, payload, body, package, message, record, batch, packet, query, value",
-                "size, kb, mb, too large, too big, larger than", "OVER, too large, too big, larger than"],
-         unless="ANY_PLAN, QUOTA, CAPACITY, SHORT, LONG, RATE, PASSING, response, result, queue, pool"),
+                "size, length, byte, kb, mb, too large, too big, larger than", "OVER, too large, too big, larger than"],
+         unless="""ANY_PLAN, QUOTA, CAPACITY, SHORT, LONG, RATE, PASSING, UNDER_WAY, TIMED_OUT, response, result, queue,
+                   pool, buffer, bandwidth"""),
 
     # A 500 that names the server's own parts is not about the request, so the status decides.
     Rule(500, 'relation "users" does not exist', generic(e.ServerError), needs=["INTERNALS"], on=[500]),

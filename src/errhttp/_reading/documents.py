@@ -78,7 +78,7 @@ def _read_prose(text: str) -> str | None:
         return None  # The body is binary.
     # A message has a limited length, and a health report or a traceback may not say what failed until near its end.
     # So leave out the checks that passed and, if that is not enough, the later lines that report no failure.
-    lines = [line for line in text[:_MAX_SCANNED].splitlines() if not re.search(r"(?i)(?<!not)\sok\s*$", line)]
+    lines = [line for line in text[:_MAX_SCANNED].splitlines() if not re.fullmatch(r"(?i)\S+(?<!not)\s+ok\s*", line)]
     head = "\n".join(lines)[:_MAX_PROSE].rstrip("\0\n") or head
     failures = [line for line in lines[1:] if re.match(_FAILURE_LINE, line)]
     if any(line[:100] not in head[:MESSAGE_LIMIT] for line in failures):
@@ -110,7 +110,9 @@ def _read_markup(text: str) -> Any:
         if tree is not None:
             return tree
     found = next(filter(None, (re.search(pattern, head, re.IGNORECASE) for pattern in _HTML_MESSAGES)), None)
-    return html.unescape(found.groups()[-1]) if found else None
+    if found is not None:
+        return html.unescape(found.groups()[-1])
+    return None if re.search(r"</|/>|^<[!?]|<html", head) else _read_prose(text)  # such as "<urlopen error ...>"
 
 
 def _read_xml(text: str) -> dict[str, Any] | None:

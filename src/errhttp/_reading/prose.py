@@ -31,7 +31,7 @@ _ECHOED_INPUT = _compiled(
     # Assume that quoted text is the caller's input, unless it names a credential or the limit that was hit.
     (rf"(\b(?:limit|metric) {_QUOTED}|\W(?:x-)?(?:api.?key|access.?token)\W)|{_QUOTED}", r" \1 "),
     (rf"(\b(?:{_COMPLAINT}) (?!request|error|exception)[\w ]{{1,40}}: )[^.;]*", r"\1"),
-    (r"(\b(?:got|received):? (?=\S))(?![\w ]{1,20} (?:larger|bigger) than)[^.;]*", r"\1"),
+    (r"(\b(?:got|received):? (?=\S))(?![\w ]{1,40} (?:larger|bigger) than)[^.;]*", r"\1"),
     (r"(?:^|(?<=[.;:]))[^.;:]{1,80}(?= is not (?:a valid|one of))", " value"),
 )
 _EXCEPT_STATE_VERBS = (

@@ -71,6 +71,8 @@ def checked_targets(name: str, targets: object, *, allows_http: bool = False) ->
             if not 100 <= target < 600:
                 raise bad_value(f"{name} has {target!r}, which is not an HTTP status")
         elif not (allows_http and _is_httpx_error(target)):
+            if allows_http and not isinstance(target, str) and Error not in getattr(target, "__mro__", ()):
+                raise bad_type(f"{name} takes codes, statuses and errhttp's or httpx's error classes, not {target!r}")
             resolve(target, name)
     return frozenset(many)
 

@@ -72,10 +72,12 @@ class Opening:
         with contextlib.suppress(self._call.settings.library.RequestError):  # the caller's own read reports it
             data = self._decoder.decoded(chunk) if self._decoder else chunk or b""
         events = self._splitter.feed(data[:_OPENING]) + ([self._splitter.flush()] if chunk is None else [])
-        for event in (read_event(raw, self._framing) for raw in events):
-            if not is_keep_alive(event):
-                self.error, self.is_settled = error_in(event, self._response, self._call.settings.rules), True
-                return
+        if found := [event for raw in events if not is_keep_alive(event := read_event(raw, self._framing))]:
+            # If more JSON lines follow, the first is the result of one item of a batch, and not of the whole request.
+            is_item = self._framing == "lines" and bool(found[1:] or self._splitter.pending.strip())
+            self.error = None if is_item else error_in(found[0], self._response, self._call.settings.rules)
+            self.is_settled = True
+            return
         self._size += max(len(data), len(chunk or b""))
         start = bytes(self._splitter.pending[:4096])
         self.is_settled = chunk is None or self._size > _OPENING or not may_hide_error(start, self._framing)
@@ -85,7 +87,7 @@ async def read_opening(call: Call, response: httpx.Response, framing: Framing) -
     """Read ahead to an event stream's first event, or to keep-alives that the caller can have. Nothing is consumed."""
     opening = Opening(call, response, framing)
     body = body_of(call.io, response) if is_unread(response) else None
-    for chunk in (content_of(response), None) if body is None else list(body.taken):
+    for chunk in (content_of(response), None) if body is None else [b"".join(body.taken)]:
         opening.feed(chunk)
     if body is not None:
         await opening.read(body, may_pause=call.streams is not False)
@@ -127,7 +129,7 @@ class InspectedEvents(PulledStream):
         self._events += self._splitter.feed(self._decoder.decoded(chunk))
         self._is_over = chunk is None
         pending = self._splitter.pending
-        is_comment = len(pending) < 4096 and _leaves_nothing_open(bytes(pending), self._framing)
+        is_comment = len(pending) < _OPENING and _leaves_nothing_open(bytes(pending), self._framing)
         if pending and (self._is_over or is_comment or len(pending) > LIMIT):  # an event that long is not an error
             self._events.append(self._splitter.flush())
 

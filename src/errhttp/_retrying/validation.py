@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from datetime import timedelta
 from typing import cast
 
 import httpx
@@ -39,6 +40,7 @@ async def validate(
         readable = library.Response(response.status_code, headers=response.headers, stream=stream)
         readable.request, readable.extensions = response.request, response.extensions
         readable.read()
+        readable.default_encoding, readable.elapsed = response.default_encoding, timedelta(0)
     try:
         target = await io.call(rules.validate, readable)
     except Error as raised:
@@ -52,5 +54,8 @@ async def validate(
     also = library.HTTPStatusError
     error = read_error(response.status_code, headers, document, "", rules, also, request, response, failed=True)
     assert error is not None, "it is known to have failed"
+    if error.message == readable.reason_phrase:
+        error.message = "Rules.validate rejected the response"
+        error.args = (error.message,)
     notes_of(error).body_says_landed = True  # the status says that the server accepted the request
     return error
