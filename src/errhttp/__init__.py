@@ -1,7 +1,7 @@
 """Error handling and retries for httpx.
 
 errhttp turns an error response into an exception that says what went wrong, such as `RateLimited` or
-`InsufficientCredits`. It retries only the errors that can succeed later, and polls long-running jobs.
+`InsufficientCredits`. It retries the errors that may be temporary, and polls long-running jobs.
 
 Choose the entry point that fits your code:
 

@@ -16,6 +16,9 @@ UNDER_WAY = [
     (409, {"code": "conflict", "message": "The import was already submitted. Please retry later."}, errhttp.Conflict),
     (409, {"message": "A build for this commit is running. Try again later."}, errhttp.Conflict),
     (409, {"message": "The payment is pending. Try again later"}, errhttp.Conflict),
+    (409, {"message": "Your payment is processing, please wait"}, errhttp.Conflict),
+    (409, {"message": "Export has been started. Please wait."}, errhttp.Conflict),
+    (409, {"message": "This request was received and is queued. Try again in a few seconds"}, errhttp.Conflict),
     (400, IN_PROGRESS, errhttp.Conflict),
     (403, IN_PROGRESS, errhttp.Conflict),
     (422, {"message": "Your order is being processed, please wait."}, errhttp.Conflict),
@@ -141,6 +144,14 @@ async def test_a_graphql_request_without_data_was_not_executed(http, server, mor
     with pytest.raises(errhttp.ValidationError) as caught:
         await http.client(rules=errhttp.Rules(inspect_success=True)).post("/graphql", json={})
     assert (server.count, caught.value.may_have_landed) == (1, flagged)
+
+
+@pytest.mark.parametrize("status", [201, 207])
+async def test_a_bulk_write_that_lists_only_its_errors_is_flagged(http, server, status):
+    server.script(reply(status, {"errors": [{"message": "invalid email"}]}))
+    with pytest.raises(errhttp.Error) as caught:
+        await http.client(rules=errhttp.Rules(inspect_success=True)).post("/bulk", json={})
+    assert caught.value.may_have_landed
 
 
 async def test_check_write_does_not_restart_work_that_is_under_way(http, server):

@@ -7,9 +7,11 @@ import pickle
 
 import pytest
 import tenacity
+from flavours import done
 from loopback import OK, reply
 
 import errhttp
+from errhttp._wire.io import run
 
 
 def wrapper(http, inner, *, hidden=False):
@@ -100,6 +102,32 @@ async def test_another_request_made_inside_a_transport_keeps_its_own_retries(htt
         return other.get("/token")
 
     assert (await http.client(transport=http.library.MockTransport(handler), attempts=1).get("/")).is_success
+
+
+async def test_a_wrappers_own_request_through_its_inner_transport_is_retried(http, server):
+    server.script(OK)
+    server.script(503, OK, path="/token")
+
+    def send(request):
+        inner = transport.inner
+        return inner.handle_async_request(request) if http.is_async else inner.handle_request(request)
+
+    async def fetch_token_first(request):
+        await http.read(await done(send(http.library.Request("GET", f"{server.url}/token"))))
+        return await done(send(request))
+
+    transport = http.library.MockTransport(fetch_token_first if http.is_async else lambda r: run(fetch_token_first(r)))
+    transport.inner = http.errhttp.Transport(http.inner())
+    transport.close, transport.aclose = transport.inner.close, transport.inner.aclose
+    assert (await http.client(transport=transport).get("/")).is_success
+    assert server.log == ["GET /token", "GET /token", "GET /"]
+
+
+async def test_an_inner_transports_settings_do_not_apply_to_a_request_that_goes_past_it(http, server):
+    server.script(504)
+    router = wrapper(http, http.inner())
+    router.for_other_paths = http.errhttp.Transport(http.inner(), resend_writes="always")
+    assert await count(server, http.client(transport=router).post("/payments")) == 1
 
 
 async def test_an_inner_transport_can_turn_the_key_off_under_custom_auth(http, server):

@@ -47,6 +47,15 @@ async def test_the_sdk_adds_no_request_and_raises_its_usual_exception(sdk, serve
     await sdk.close()
 
 
+async def test_an_error_that_is_being_handled_is_not_the_verdict(sdk, server):
+    server.script(CASES["504"][0])
+    try:
+        raise errhttp.NotFound(status=404)
+    except errhttp.NotFound:
+        exc = await sdk.connect().failure()
+    assert verdict(exc)[1:] == CASES["504"][2][1:]
+
+
 async def test_a_refused_connection_is_not_multiplied(sdk):
     sdk.url, events = closed_port_url(), []
     exc = await sdk.connect(on_event=events.append).failure()
@@ -126,8 +135,8 @@ def test_a_fern_sdk_is_recognised_under_any_name_and_without_its_headers(server,
     assert (server.count, server.header("x-fern-language")[0]) == (5, None)
 
 
-@pytest.mark.parametrize("case", CASES)
-async def test_the_kiota_recipe(server, clock, case):
+async def post_with_kiota(server):
+    """Send a POST as the recipe in the docs does, and return the SDK's exception."""
     pytest.importorskip("kiota_http")
     (recipe,) = [code for code in examples("docs/sdks.md") if "kiota_http" in code]
     namespace = {"errhttp": errhttp}
@@ -135,10 +144,22 @@ async def test_the_kiota_recipe(server, clock, case):
     abstractions = sys.modules["kiota_abstractions.request_information"]
     request = abstractions.RequestInformation(abstractions.Method.POST)
     request.url = server.url
-    answer, requests, expected = CASES[case]
-    server.script(answer, answer, answer, answer, answer, OK)
     async with namespace["http"]:
         with pytest.raises(sys.modules["kiota_abstractions.api_error"].APIError) as caught:
             await namespace["adapter"].send_no_response_content_async(request, {})
-    assert (server.count, verdict(caught.value)[1:]) == (requests, expected[1:])
-    assert case != "billing" or verdict(caught.value)[0] == "insufficient_credits"
+    return caught.value
+
+
+@pytest.mark.parametrize("case", CASES)
+async def test_the_kiota_recipe(server, clock, case):
+    answer, requests, expected = CASES[case]
+    server.script(answer, answer, answer, answer, answer, OK)
+    exc = await post_with_kiota(server)
+    assert (server.count, verdict(exc)[1:]) == (requests, expected[1:])
+    assert case != "billing" or verdict(exc)[0] == "insufficient_credits"
+
+
+async def test_a_write_is_sent_once_when_kiota_follows_its_redirect_to_a_failure(server, clock):
+    server.script(reply(303, location=f"{server.url}/result"), 503)
+    exc = await post_with_kiota(server)
+    assert (server.log, verdict(exc)[2]) == (["POST /", "GET /result"], True)

@@ -47,6 +47,15 @@ async def test_the_sdk_stops_where_errhttp_did(sdk, server, answer, requests, re
     assert errhttp.classify_parts(marked.status_code, marked.headers, marked.content).retryable
 
 
+@pytest.mark.parametrize(("answer", "requests"), [(504, 1), (QUOTA, 1), (503, 5)])
+async def test_the_sdk_adds_no_request_when_a_hook_raises(sdk, server, answer, requests):
+    server.script(answer)
+    hook = errhttp.araise_for_error if sdk.is_async else errhttp.raise_for_error
+    sdk.connect().http.event_hooks["response"].append(hook)
+    await sdk.failure()
+    assert server.count == requests
+
+
 async def test_a_lost_connection_is_the_sdks_own_exception(sdk, server):
     server.script(drop)
     await sdk.connect().failure(sdk.module.APIConnectionError)

@@ -43,6 +43,14 @@ async def test_a_different_second_pass_never_reaches_the_server_as_a_request(htt
     assert (caught.value.stop_reason, caught.value.may_have_landed, server.count) == ("body_not_replayable", False, 1)
 
 
+async def test_a_different_second_pass_of_the_declared_length_is_not_sent_whole(http, server):
+    server.script(503, OK)
+    passes = iter([CHUNKS, [b"y" * 10] * 3])
+    with pytest.raises(errhttp.ServerError):
+        await http.client().post("/", content=iterable(http, lambda: next(passes)), headers={"Content-Length": "30"})
+    assert b"y" * 30 not in [seen.body for seen in server.requests]
+
+
 @pytest.mark.parametrize("restarts", [True, False])
 async def test_an_interrupted_first_pass_is_followed_by_the_whole_body_or_by_none(http, server, restarts):
     inner, shared, calls = http.inner(), iter(CHUNKS), []

@@ -200,7 +200,8 @@ def write_hint(verdict: Verdict, evidence: Evidence) -> WriteHint | None:
             return "under_way"  # errhttp does not retry this, but an SDK that retries every 409 must not either
         # GraphQL leaves out `data` only if the request failed before it was executed.
         root = facts.envelopes[0] if facts.envelopes else {}
-        return "refused" if root.keys() - {"extensions"} == {"errors"} and (evidence.status or 0) < 500 else None
+        is_graphql = root.keys() - {"extensions"} == {"errors"} and evidence.http_status not in range(201, 300)
+        return "refused" if is_graphql and (evidence.status or 0) < 500 else None
 
     def says(items: str) -> bool:
         return evidence.wording.has(items) or any(read_code(code.text).has(items) for code in evidence.codes)

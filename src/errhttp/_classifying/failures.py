@@ -56,8 +56,9 @@ def chain(exc: BaseException) -> Iterator[BaseException]:
         members = getattr(link, "exceptions", None)
         # httpcore passes the cause as the first argument.
         members = members if isinstance(members, tuple) else link.args[:1]
-        # `__context__` is usually an unrelated failure. Follow it only from an SDK exception that has a status.
-        context = link.__context__ if status_of(link) else None
+        # `__context__` is usually an unrelated failure. Follow it only if it has this exception's status.
+        status, context = status_of(link), link.__context__
+        context = context if status and status == status_of(attribute(context, "response") or context) else None
         for other in (link.__cause__ or context, *members):
             if isinstance(other, BaseException) and len(links) < _MAX_CHAIN_LENGTH:
                 links += [] if any(other is seen for seen in links) else [other]

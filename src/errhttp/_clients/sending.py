@@ -75,7 +75,7 @@ def _error_of(call: Call, request: httpx.Request, exc: Exception) -> Error:
     else:
         error = from_failure(exc, request) if is_from_httpx else None  # for example, a redirect loop
     if error is None:
-        if not isinstance(exc, Error) and any(write.may_have_landed for write in call.writes):
+        if any(write.may_have_landed for write in call.writes) or (isinstance(exc, Error) and exc.stop_reason):
             error = from_exception(exc)
             call.flag(error)
             attach(exc, error)

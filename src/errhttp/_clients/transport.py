@@ -61,11 +61,11 @@ class RetryingTransport(HasSettings):
         outer = reference() if reference is not None else None
         if outer is None:
             return False
-        if inner_settings(outer.transport) is self._settings:
-            return True
-        # A wrapper hid this transport from the search, or this is an unrelated request made by the wrapper.
         is_same_request = request.stream is outer.request.stream or request.url == outer.request.url
-        if is_same_request:
+        if inner_settings(outer.transport) is self._settings:
+            # A wrapper that rebuilds the request copies its headers. One that fetches a token makes a new request.
+            return is_same_request or request.headers.get("user-agent") == outer.request.headers.get("user-agent")
+        if is_same_request:  # a wrapper hid this transport from the search, or has others too
             outer.call.settings = outer.call.settings.over(self._settings)
         return is_same_request
 

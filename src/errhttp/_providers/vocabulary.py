@@ -230,7 +230,8 @@ GROUPS = {
         outstanding, being (process|modify|update|create|provision|built|upgraded), 正在处理, 处理中, 进行中,
         (still|action|operation|job|task) (running|processing|pending),
         (until|when|once|after) (previous|current|it complete|it finished|it done)""",
-    "MAY_HAVE_BEGUN": "UNDER_WAY, ALREADY_STARTED, already, running, pending, request processing, working on",
+    "MAY_HAVE_BEGUN": """UNDER_WAY, ALREADY_STARTED, already, running, pending, processing, request processing,
+        working on, started, initiated, queued, scheduled, submitted, received""",
     # Whether the problem will pass.
     "TEMPORARY": """temporarily, transient, momentarily, retryable, retriable, safe to retry, 暂时, 临时,
         temporary (error|failure|problem|issue|outage|block|ban|unavailable|glitch|fault|condition)""",

@@ -23,7 +23,7 @@ import tenacity
 
 from .._classifying.attached import ERROR, STREAM_ERROR, attach, attached
 from .._classifying.classify import from_response
-from .._classifying.failures import from_failure, is_shared_loss
+from .._classifying.failures import attribute, from_failure, is_shared_loss
 from .._classifying.rules import is_worth_reading
 from .._classifying.writes import WriteAttempt, WriteResult, created_before, result_of, result_without_response
 from .._errors.base import Error, set_landed
@@ -61,6 +61,11 @@ def _decision(state: tenacity.RetryCallState) -> Decision:
     return _SUCCESS if state.outcome is None or state.outcome.failed else state.outcome.result()
 
 
+def _answers_a_read(response: httpx.Response) -> bool:
+    """Whether the transport says that its response is to a GET. Most transports leave `request` unset."""
+    return attribute(attribute(response, "request"), "method") == "GET"
+
+
 class Exchange:
     """The attempts at one request."""
 
@@ -74,6 +79,7 @@ class Exchange:
         self.request = self.outgoing.shown
         self.download: Download | None = None  # set while a cut download is being resumed
         self.is_reading = call.streams is False  # the caller is waiting for the body, and not only for the headers
+        self._is_result_fetched = False  # the transport itself followed a redirect, so the error is that of a GET
         self._throttle = Throttle(call, self.state, transport, request)
 
     async def send(self) -> httpx.Response:
@@ -235,6 +241,7 @@ class Exchange:
             response = await (operation if timer is None else timer.bound(operation))
         finally:
             sending.reset(token)
+        self._is_result_fetched = response.status_code >= 400 and is_unread(response) and _answers_a_read(response)
         response.request = self.request
         if is_unread(response):
             permit.hold_until_closed(body_of(io, response))
@@ -312,7 +319,9 @@ class Exchange:
         if not self.outgoing.is_write:
             outcome.write = None
             return
-        if outcome.error is not None:
+        if outcome.response is not None and self._is_result_fetched:
+            outcome.write = WriteAttempt("accepted", self.outgoing.is_repeatable)
+        elif outcome.error is not None:
             outcome.write = WriteAttempt(result_of(outcome.error), self.outgoing.is_repeatable)
         elif outcome.response is not None:
             # A token request is not the caller's write, and after a 307 or 308 the write is still to be made.

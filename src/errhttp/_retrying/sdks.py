@@ -88,7 +88,8 @@ def remember(call: Call, request: httpx.Request, error: Error, raised: Exception
     policy, is_stainless = call.settings.policy, SDK_RETRIES in request.headers
     loop = None if is_stainless else _generated_loop()
     sdk_call = None if is_stainless or not error.may_have_landed else _hand_written_call()
-    if loop is None and sdk_call is None and not (is_stainless and error.may_have_landed):
+    is_unmarked = error.may_have_landed or (raised is not None and error.response is not None)  # `advise` cannot help
+    if loop is None and sdk_call is None and not (is_stainless and is_unmarked):
         return
     if is_stainless or not call.may_resend:
         blocks_until = math.inf
@@ -107,10 +108,12 @@ def remember(call: Call, request: httpx.Request, error: Error, raised: Exception
 def replay(call: Call, request: httpx.Request) -> httpx.Response | None:
     """If this request is an SDK's retry that must not be sent, return or raise the earlier failure."""
     last = _last.get()
-    if last is None or last.target != _target(call):
+    if last is None or (last.sdk_call is None and last.target != _target(call)):
         return None
     if not (is_sdk_retry(request) if last.sdk_call is None else last.sdk_call in _stack()):
-        _last.set(None)
+        _last.set(None)  # this also frees the frames that it kept
+        return None
+    if last.target != _target(call):
         return None
     if clock.now() >= last.blocks_until:
         call.writes.extend(last.writes)  # whatever becomes of this retry, the earlier attempts may have landed

@@ -79,6 +79,9 @@ class RequestBody:
             nonlocal size, checksum
             size += len(chunk)
             checksum = zlib.crc32(chunk, checksum) if self._has_iterable else 0
+            # With a Content-Length, the server acts on the last byte, so check before that is sent.
+            if self.must_be_identical and size >= (self._size or 0) and self._checksum not in (None, checksum):
+                raise ValueError("the body is not the same as on its first pass")
             return chunk
 
         try:
@@ -88,8 +91,7 @@ class RequestBody:
                 raise
             self._has_changed = True
             raise self._library.StreamConsumed from exc
-        is_different = self.must_be_identical and self._checksum not in (None, checksum)
-        if is_repeat and (size < (self._size or 0) or is_different):
+        if is_repeat and size < (self._size or 0):
             self._has_changed = True
             raise self._library.StreamConsumed
         self._size, self._checksum = size, checksum
