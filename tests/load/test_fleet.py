@@ -264,6 +264,16 @@ def test_a_declared_limit_holds_across_processes(server, redis_server):
     assert (len(times), most_in_a_span(times, 0.2) <= 6) == (20, True)
 
 
+def test_a_shared_slot_is_settled_before_the_call_returns(server, redis_server, db):
+    """Otherwise a process that then exits would leave the slot reserved for ten more seconds."""
+    server.script(OK)
+    with worker(server, redis_server.url, rate_limit="1/minute") as client:
+        client.get("/")
+        [log] = stored(db).values()
+    [(expiry, _)] = log["entries"].values()
+    assert expiry < db.time()[0] + 62
+
+
 def test_a_declared_limit_waits_for_a_slow_redis(server, redis_server, clock, caplog, monkeypatch):
     times = []
     server.script(lambda handler: times.append(clock.now) or OK)

@@ -17,6 +17,7 @@ import errhttp
 IN_BODY = lambda who: {"url": "/v1/chat", "json": {"messages": [{"model": "x"}], "model": who}}  # noqa: E731
 IN_PATH = lambda who: {"url": f"/v1/models/gemini-2.5-{who}:generateContent"}  # noqa: E731
 IN_HEADER = lambda who: {"url": "/v1/chat", "headers": {"x-tenant": who}}  # noqa: E731
+IN_ARN = lambda who: {"url": f"/model/arn:aws:bedrock:us-east-1:1:profile/{who}-v1:0/invoke"}  # noqa: E731
 BY_TENANT = {"limit_key": lambda request: request.headers["x-tenant"]}
 
 
@@ -99,7 +100,7 @@ def test_any_body_can_be_paced(clock, body):
         assert client.post("https://api.example.com", content=body).status_code == 200
 
 
-@pytest.mark.parametrize(("request_for", "settings"), [(IN_BODY, {}), (IN_PATH, {}), (IN_HEADER, BY_TENANT)])
+@pytest.mark.parametrize(("request_for", "settings"), [(IN_BODY, {}), (IN_ARN, {}), (IN_HEADER, BY_TENANT)])
 def test_each_model_has_its_own_pace(request_for, settings):
     next_at = [0]
 
@@ -115,6 +116,22 @@ def test_each_model_has_its_own_pace(request_for, settings):
     assert {result for _, result in results} == {200}
     assert max(seconds for seconds, _ in results[40:]) < 1.5
     assert sum(map(is_big, seen)) < 2.5 * 40
+
+
+def test_one_refusal_does_not_tie_a_path_to_another_paths_limit():
+    next_at, refusals = [0], [503]
+
+    def answer(seen):
+        if not is_big(seen):
+            return refusals.pop() if refusals and seen.at > 5 else 200, {}, 0.05
+        if seen.at < next_at[0]:
+            return 429, {"retry-after": "2"}, 0.05
+        next_at[0] = seen.at + 2
+        return 200, {}, 0.05
+
+    limited = [(n / 2, {"url": "/big"}) for n in range(30)]
+    results, _ = run(answer, limited + [(n / 5, {"url": "/users"}) for n in range(75)])
+    assert sum(seconds > 1 for seconds, _ in results[30:]) <= 1  # only the refused call may wait
 
 
 GET = (0, {"method": "GET", "url": "/"})

@@ -14,6 +14,7 @@ from loopback import OK, reply
 from model_server import ModelServer, most_in_a_span
 
 import errhttp
+import errhttp.testing
 
 URL = "https://api.example.com/things"
 
@@ -224,6 +225,41 @@ def test_the_limit_does_not_outlast_a_polls_timeout(clock):
     assert (times, clock.now) == ([0], pytest.approx(30))
 
 
+@pytest.mark.usefixtures("rare_checks")
+def test_polls_go_ahead_of_queued_submissions():
+    async def main():
+        async def run_job():
+            return await client.wait(await client.post("/jobs"), timeout=150)
+
+        def answer(seen):
+            return (202, {"location": "/done"}, 0.02) if seen.path == "/jobs" else (200, {}, 0.02)
+
+        async with ModelServer(answer) as server, client_for(server, rate_limit="5/minute") as client:
+            return await asyncio.gather(*(run_job() for _ in range(20)))
+
+    assert [response.status_code for response in virtual_time.run(main())] == [200] * 20
+
+
+@pytest.mark.parametrize(
+    ("text", "calls", "is_refused"), [("20/hour", 30, lambda at: at < 2), ("20/minute", 60, lambda at: 59 < at < 62)]
+)
+@pytest.mark.usefixtures("rare_checks")
+def test_no_call_is_lost_when_the_server_refuses_some_all_the_same(text, calls, is_refused):
+    def answer(seen):
+        return (429, {"retry-after": "2"}, 0.02) if is_refused(seen.at) else (200, {}, 0.02)
+
+    assert sum(not is_refused(one.at) for one in arrivals(calls, answer, rate_limit=text)) == calls
+
+
+def test_a_client_that_outlives_a_fake_clock_does_not_wait_for_its_time():
+    with errhttp.testing.errhttp_clock() as first:
+        client, _ = recording(first, rate_limit="1/minute")
+        [client.get(URL) for _ in range(5)]
+    with errhttp.testing.errhttp_clock() as second:
+        client.get(URL)
+    assert second.sleeps == []
+
+
 SIGNED = "AWS4-HMAC-SHA256 Credential=me/2025, SignedHeaders=host, Signature="
 
 
@@ -238,7 +274,12 @@ SIGNED = "AWS4-HMAC-SHA256 Credential=me/2025, SignedHeaders=host, Signature="
         (lambda n: {"headers": {"authorization": "key", "x-tenant": "ab"[n]}}, False),
         (lambda n: {"headers": {"authorization": f"Basic signature{n}=="}}, False),
         (lambda n: {"headers": {"authorization": "key"}, "params": {"token": n}}, True),
+        (lambda n: {"headers": {"authorization": "Bearer key", "mcp-session-id": f"{n}"}}, True),
+        (lambda n: {"headers": {"authorization": f'OAuth oauth_nonce="{n}", oauth_token="a"'}}, True),
+        (lambda n: {"headers": {"authorization": f"SharedKey me:signature{n}"}}, True),
+        (lambda n: {"params": {"api_key": "key", "key": f"item{n}"}}, True),
         (lambda n: {"params": {"api_key": n}}, False),
+        (lambda n: {"headers": {"x-goog-api-key": f"{n}"}}, False),
         (lambda n: {"url": f"https://host{n}.example.com"}, False),
         (lambda n: {"extensions": errhttp.options(rate_limit=None)}, False),
     ],

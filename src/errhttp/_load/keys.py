@@ -21,7 +21,13 @@ LimitKey = Callable[[httpx.Request], object]
 
 # A `name=value` pair that looks like a credential or is part of one, but is different in each request.
 _PER_REQUEST = re.compile(r"[^=]*(sig|nonce|time|response|\bnc|\buri)[^=]*=", re.IGNORECASE)
-_MODEL_IN_PATH = re.compile(r"/(?:models?|deployments|engines)/([^:]+)")
+_MODEL_IN_PATH = re.compile(r"/(?:models?|deployments|engines|[\w-]*endpoints|ai/run)/(.+?)(?::[A-Za-z]+)?$")
+# The headers and parameters that hold the same credential in every request of an account, the most certain first.
+_FIXED_CREDENTIALS = (
+    re.compile(r"(?i)authorization=((bearer|basic|token|bot|key|api-?key) +\S+|[^\s:]+)$"),
+    re.compile(r"(?i)[\w-]*((api|access|subscription)[-_]?(key|token)|(auth|private)[-_]token)="),
+    re.compile(r"(?i)(x-)?(key|token|appid)="),
+)
 
 
 def digest(*parts: object) -> str:
@@ -29,17 +35,26 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
 
 
-def account_of(request: httpx.Request, key: object = None, *, with_cookies: bool = True) -> str:
+def account_of(request: httpx.Request, key: object = None) -> str:
     """Return a hash of the origin and the user's `limit_key`, or, if that is `None`, the origin and the credentials."""
     if key is None:
         headers = {name: value for name, value in request.headers.items() if is_credential(name)}
-        if len(headers) > 1 or not with_cookies:
+        if len(headers) > 1:
             headers.pop("cookie", None)  # cookies change often, so ignore them if there is another credential
         pairs = [pair for name, value in headers.items() for pair in f"{name}={value}".split(",")]
         if not headers.keys() - {"cookie"}:  # beside a credential in a header, a parameter is more likely to be data
             pairs += credential_params(request.url)
         key = sorted(pair for pair in pairs if not _PER_REQUEST.match(pair))
     return digest(origin_of(request.url), key)
+
+
+def api_key_of(request: httpx.Request) -> list[str]:
+    """Return the credential that a declared limit counts by, or nothing if the request has none that is certain.
+
+    A session id or a signature that was taken for a credential would give each request a limit of its own.
+    """
+    pairs = [f"{name}={value}" for name, value in (*request.headers.items(), *request.url.params.items())]
+    return next(filter(None, (sorted(filter(pattern.match, pairs)) for pattern in _FIXED_CREDENTIALS)), [])
 
 
 def declared_key(function: LimitKey, request: httpx.Request) -> object:

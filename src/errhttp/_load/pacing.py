@@ -40,6 +40,7 @@ MIN_RETRY_AFTER = 1.0  # the shortest wait that Retry-After can express; the lim
 PROBE_WAIT = 1.0  # seconds before the first probe of a pause
 _SLOWEST_REFUSAL = 3.0  # a probe gets `PROBE_WAIT` more than the last refusal took, up to this many seconds more
 _KEEP_PACING_FOR = 10.0  # seconds for which new calls are still paced after a call last had to wait
+_LIMITED_AFTER = 3  # an endpoint counts as limited once its refusals have outnumbered its successes by this many
 _MAX_MODELS = 8  # an account's further models share one queue, in case "model" is only data, such as a make of car
 
 _random = random.SystemRandom()
@@ -168,17 +169,26 @@ class PacedQueue(CallQueue):
     def __init__(self, store: Store, name: str) -> None:
         super().__init__()
         self.record, self._is_shared = Record(name, Pace()), store.is_shared
-        self.endpoints: set[str] = set()  # the endpoints that have been refused
+        self.endpoints: dict[str, int] = {}  # those that have been refused, each with its excess of refusals
         self.refused: set[object] = set()  # the members that have been refused
         self.had_multiple_calls = False
         self.needed_at = -math.inf  # when a call was last refused or had to wait
 
     def add_refused(self, member: object, endpoint: str) -> None:
         if len(self.endpoints) >= MAX_KEPT:
-            self.endpoints.pop()
-        self.endpoints.add(endpoint)
+            self.endpoints.popitem()
+        self.endpoints[endpoint] = self.endpoints.get(endpoint, 0) + 1
         self.refused.add(member)
         self.needed_at = max(self.needed_at, clock.now())
+
+    def add_accepted(self, endpoint: str) -> None:
+        if 0 < (excess := self.endpoints.get(endpoint, 0)) < _LIMITED_AFTER:
+            self.endpoints[endpoint] = excess - 1
+
+    def covers(self, endpoint: str) -> bool:
+        """Whether new calls to the endpoint must join. A stray refusal does not tie it to another endpoint's limit."""
+        excess = self.endpoints.get(endpoint)
+        return excess is not None and (excess >= _LIMITED_AFTER or max(self.endpoints.copy().values()) < _LIMITED_AFTER)
 
     @property
     def is_active(self) -> bool:
@@ -218,7 +228,7 @@ class Pacer:
         """Return this call's queue. A call that has not been refused joins it only if its endpoint has been."""
         if self._queue is None:
             queue = self._queues.get(name := self._queue_name())
-            if queue is not None and self._endpoint in queue.endpoints and queue.is_active:
+            if queue is not None and queue.covers(self._endpoint) and queue.is_active:
                 self._join(name)
         return self._queue
 
@@ -279,6 +289,8 @@ class Pacer:
         return any(endpoint_of(one) in queue.endpoints for one in slow)
 
     async def accepted(self) -> None:
+        if (queue := self._queue or self._queues.get(self._queue_name())) is not None:
+            queue.add_accepted(self._endpoint)
         if (queue := self._join_if_active()) is not None:
             await self._store.tell(self._io, queue.record, accept)
 

@@ -82,7 +82,8 @@ def _others(log: SendLog, now: float, ticket: str) -> dict[str, tuple[float, int
 
 def reserve(log: SendLog, now: float, *, limit: RateLimit, ticket: str, ahead: float = 0) -> tuple[SendLog, float]:
     """Return the seconds until there may be room. If that is at most `ahead`, reserve the slot."""
-    entries = _others(log, now, ticket)
+    # No entry is made that far ahead, so the clock has gone back, as it does when a test's fake clock ends.
+    entries = {} if log.busy_until > now + RESERVATION + limit.window + 1 else _others(log, now, ticket)
     used, wait = sum(count for _, count in entries.values()), 0.0
     for expiry, count in sorted(entries.values()):
         if used >= limit.requests:
@@ -206,8 +207,8 @@ class Limiter:
         self._post(self._step(mark_sent, allowance=allowance))
 
     async def flush(self) -> None:
-        """Wait for the updates that an async Redis client has still to send, so that none outlives the call."""
-        await self._store.tell(self._io, self._queue.shared, lambda log, now: (log, None))
+        """Wait for the updates that Redis has still to get. If the process ends first, its slot stays reserved."""
+        await self._store.ask(self._io, self._queue.shared, lambda log, now: (log, None))
 
     def leave(self) -> None:
         """Record that the attempt has ended, and leave the queue. This never waits, so it is safe on cancellation."""

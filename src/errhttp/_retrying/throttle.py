@@ -24,7 +24,7 @@ from .._errors.records import StopReason
 from .._load.admission import admission_to, new_permit
 from .._load.budget import OriginBudget
 from .._load.gate import Permit
-from .._load.keys import account_of, declared_key
+from .._load.keys import account_of, api_key_of, declared_key
 from .._load.pacing import Pacer
 from .._load.rate_limit import Limiter
 from .._wire import clock
@@ -158,10 +158,12 @@ class Throttle:
 
     async def _wait_for_pace(self, turn: Permit) -> StopReason | None:
         policy, tries = self._policy, self._policy.attempts - 1
-        with self._waiting() as deadline:
+        # With a declared limit, the front of this queue may be waiting for that, so the queue can stand still for long.
+        has_limit = policy.rate_limit is not None
+        with self._waiting(is_for_limit=has_limit) as deadline:
             reason = await self._pacer.wait_in_queue(turn, deadline, tries, self._stall_timeout, self._load.in_flight)
-        if reason == "attempts" and (policy.stop or policy.wait):
-            return None  # the user's own strategies decide when to give up
+        if reason == "attempts" and (has_limit or policy.stop or policy.wait):
+            return None  # the call's own attempts or strategies decide when to give up
         self._is_queue_stalled = reason == "attempts"
         return reason
 
@@ -169,10 +171,10 @@ class Throttle:
         """Wait for a slot of the declared limit, and then for one of the pool. `confirm` checks that it has both."""
         if self._policy.rate_limit is None:
             return await self._wait_for_pool(permit, began, may_deny=may_deny)
-        # A cookie that the server keeps changing must not give each request a limit of its own.
-        account = account_of(self._request, self._key, with_cookies=False)
+        account = account_of(self._request, api_key_of(self._request) if self._key is None else self._key)
         self._limiter = Limiter(self._load.limits, self._call.io, self._policy.rate_limit, account)
-        with Permit((self._call.started,), is_nested=permit.is_nested) as turn:
+        # Polls go first, because the time of their `wait` is running.
+        with Permit((self._call.ends_at, self._call.started), is_nested=permit.is_nested) as turn:
             with self._waiting(is_for_limit=True) as deadline:
                 has_slot = await self._limiter.wait_in_queue(turn, deadline)
             if may_deny and not has_slot:
