@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
     import httpx
 
+_MODULES = {"httpx": "errhttp", "httpx2": "errhttp.httpx2"}
+
 
 class Library(Protocol):
     """The httpx or httpx2 module. They have the same classes, so errhttp uses httpx's types to annotate both."""
@@ -68,3 +70,13 @@ def library_of(value: object) -> Library:
     if library is None:
         raise bad_type(f"expected an object of httpx or httpx2, not {type(value).__name__}")
     return library
+
+
+def check_library(library: Library, class_name: str, what: str, value: object) -> None:
+    """Raise if an httpx2 object was given to one of errhttp's httpx classes, or the reverse."""
+    other = find_library(value)
+    if other is not None and other is not library:
+        raise bad_type(
+            f"{_MODULES[library.__name__]}.{class_name} works with {library.__name__}, but {what} is from"
+            f" {other.__name__}: use {_MODULES[other.__name__]}.{class_name}"
+        )

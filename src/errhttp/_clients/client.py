@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 import httpx
 
 from .._classifying.failures import from_failure
-from .._classifying.libraries import Library
+from .._classifying.libraries import Library, check_library
 from .._classifying.rules import Rules
 from .._errors.codes import WaitTimeout
 from .._load.store import Shared
 from .._retrying.events import Listener
 from .._retrying.policy import FIELDS, Policy
+from .._retrying.settings import make_settings
 from .._wire import internals
 from .._wire.io import run
 from .hooked import AsyncHooked, Hooked, Mounting, SyncHooked
-from .settings import check_library, make_settings
 from .waiting import wait
 
 if TYPE_CHECKING:

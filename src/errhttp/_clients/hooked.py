@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import httpx
 
-from .._classifying.libraries import find_library
+from .._classifying.libraries import check_library, find_library
 from .._classifying.rules import Rules
 from .._classifying.writes import is_read
 from .._errors.codes import bad_type
@@ -25,13 +25,12 @@ from .._retrying.call import ATTEMPTS, AnyClient, Call, Fetch
 from .._retrying.events import Listener
 from .._retrying.outgoing import add_key, show
 from .._retrying.policy import Policy, PolicyFields
-from .._retrying.settings import Settings
+from .._retrying.settings import Settings, make_settings
 from .._wire import internals
 from .._wire.auth import RenewableAuth
 from .._wire.io import IO, BlockingIO, Transport, run
 from .._wire.library import auth_class, copy_of, origin_of
 from .sending import send_call, send_request
-from .settings import check_library, make_settings
 from .transport import RetryingTransport
 from .waiting import AUTH
 

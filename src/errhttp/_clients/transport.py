@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeVar, cast
 
 import httpx
 
-from .._classifying.libraries import Library
+from .._classifying.libraries import Library, check_library
 from .._classifying.rules import Rules
 from .._classifying.writes import earlier_writes
 from .._errors.codes import bad_type
@@ -19,12 +19,11 @@ from .._retrying.call import Call, HasSettings, inner_settings
 from .._retrying.events import Listener
 from .._retrying.exchange import sending
 from .._retrying.policy import Policy, PolicyFields
-from .._retrying.settings import Settings
+from .._retrying.settings import Settings, make_settings
 from .._wire import clock
 from .._wire.io import ASYNC, BLOCKING, IO, BlockingIO, run
 from .._wire.io import Transport as AnyTransport
 from .sending import send_call, send_request
-from .settings import check_library, make_settings
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

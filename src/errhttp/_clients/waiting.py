@@ -11,7 +11,7 @@ import httpx
 
 from .._classifying.attached import ERROR
 from .._classifying.classify import from_response
-from .._classifying.libraries import find_library, library_of
+from .._classifying.libraries import check_library, find_library, library_of
 from .._classifying.writes import ACCEPTED, flag, is_read
 from .._errors.base import Error, notes_of
 from .._errors.codes import WaitTimeout, bad_type, bad_value
@@ -29,7 +29,6 @@ from .._wire.body import peek, read_bounded
 from .._wire.io import BlockingIO
 from .._wire.library import origin_of
 from .._wire.replay import can_replay
-from .settings import check_library
 
 AUTH = "errhttp_auth"  # the extension that keeps a call's own `auth=`
 

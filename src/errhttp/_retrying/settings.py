@@ -19,6 +19,7 @@ from .._classifying.writes import READ_ONLY
 from .._errors.base import Error
 from .._errors.codes import bad_type
 from .._load import LoadState
+from .._load.store import Shared, store_for
 from .arguments import Targets, check_flag, check_function, checked_targets
 from .events import Listener
 from .policy import Policy, PolicyFields, adjusted, set_fields
@@ -115,3 +116,20 @@ class Settings:
             on_event=self.on_event or inner.on_event,
             load=self.load if self.load.store.is_shared else inner.load,
         )
+
+
+def make_settings(
+    library: Library,
+    policy: Policy | None,
+    rules: Rules | None,
+    on_event: Listener | None,
+    shared: Shared | None,
+    fields: Mapping[str, object],
+    earlier: Settings | None = None,
+) -> Settings:
+    """Check the arguments of a client, `mount` or `Transport`. What is not given is kept from an `earlier` mount."""
+    check_function("on_event", on_event)
+    if earlier is not None:
+        policy, rules, on_event = policy or earlier.policy, rules or earlier.rules, on_event or earlier.on_event
+    load = earlier.load if earlier is not None and shared is None else LoadState(store_for(shared))
+    return Settings(library, adjusted(policy, fields), checked_rules(rules), on_event, load)

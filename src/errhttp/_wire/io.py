@@ -23,7 +23,6 @@ from .pools import close_stale_connections
 T = TypeVar("T")
 
 Transport = httpx.BaseTransport | httpx.AsyncBaseTransport
-Stream = httpx.SyncByteStream | httpx.AsyncByteStream
 Chunks = Iterator[bytes] | AsyncIterator[bytes]
 AuthFlow = Generator[httpx.Request, httpx.Response, None] | AsyncGenerator[httpx.Request, httpx.Response]
 
