@@ -1,3 +1,4 @@
+import gc
 import inspect
 import logging
 import os
@@ -6,6 +7,13 @@ import socket
 import pytest
 from flavours import LIBRARIES, MODES, Flavour, run_test
 from loopback import Server
+
+
+@pytest.fixture(autouse=True, scope="module")
+def small_heap():
+    """Keep the collected tests and the imported SDKs out of later garbage collections, which they would slow down."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.hookimpl(tryfirst=True)
