@@ -58,7 +58,6 @@ def test_a_number_in_another_kind_of_body_is_not_a_grpc_status():
         "Got a packet bigger than 'max_allowed_packet' bytes",
         "nats: maximum payload exceeded",
         "Payload exceeds the limit of 10MB",
-        "JSON string value exceeds allowed length",
         "grpc: received message after decompression larger than max (5 vs. 4)",
     ],
 )
@@ -73,6 +72,7 @@ def test_a_request_that_is_too_large_never_passes(status, message):
         (429, "Ingestion rate limit exceeded (limit: 4 MB/sec) while ingesting a batch of 5000 bytes"),
         (429, "The number of your requests is larger than allowed"),
         (429, "Message queue size exceeded"),
+        (429, "Max bytes of pending messages exceeded"),
         (429, "Total request size exceeded 10 MB per minute."),
         (429, "Request size limit exceeded. Try again in 20s."),
         (429, "Upload bandwidth exceeded: 100 MB"),

@@ -125,33 +125,24 @@ async def test_state_sees_4xx_responses(http, server):
 @pytest.mark.parametrize("status", [400, 404, 409, 425])
 async def test_the_wording_of_a_4xx_does_not_keep_it_from_state(http, server, status):
     not_ready, failed = "Not ready yet, try again later", "The job timed out, try again later"
-    server.script(*[reply(status, {"message": not_ready})] * 8, reply(422, {"message": failed}))
+    server.script(*[reply(status, {"message": not_ready})] * 10, reply(422, {"message": failed}))
     with pytest.raises(errhttp.JobFailed, match=failed):
         await http.client().wait("/job", state=lambda response: "failed" if response.status_code == 422 else "running")
-    assert server.count == 9
+    assert server.count == 11
 
 
-@pytest.mark.parametrize(
-    "fault",
-    [
-        reply(200, {"ok": False, "error": "service_unavailable"}),
-        reply(400, {"message": "Busy, try again later"}),
-    ],
-)
-async def test_a_retryable_error_in_place_of_the_state_is_retried(http, server, fault):
-    server.script(*[fault] * 4, run(1), *[fault] * 4, run(10))
-    assert (await http.client().wait("/job", state=STATE)).json() == {"data": {"status": 10}}
-    server.script(fault)
-    with pytest.raises(errhttp.ServerError) as caught:
-        await http.client().wait("/job", state=STATE)
-    assert (caught.value.stop_reason, server.count) == ("attempts", 15)
+async def test_a_4xx_that_passes_is_retried_without_being_shown_to_poll_or_state(http, server):
+    server.script(run(1, next="/a"), reply(423, {"message": "Locked, try again later"}), run(10))
+    await http.client().wait("/job", poll=lambda last: last.json()["data"]["next"], state=STATE)
+    assert server.log == ["GET /job", "GET /a", "GET /a"]
 
 
-async def test_with_state_a_get_that_starts_a_job_is_not_sent_again(http, server):
-    server.script(reply(200, {"status_url": "/job", "data": {"status": 1}}), run(1), run(10))
-    client = http.client()
-    await client.wait(await client.get("/start"), state=STATE)
-    assert server.log == ["GET /start", "GET /job", "GET /job"]
+def test_a_write_that_fails_inside_state_is_not_repeated(server, clock):
+    server.script(run(1))
+    server.script(504, path="/approve")
+    with errhttp.Client(base_url=server.url) as client, pytest.raises(errhttp.ServerError):
+        client.wait("/job", state=lambda response: client.post("/approve"))
+    assert server.log == ["GET /job", "POST /approve"]
 
 
 @pytest.mark.parametrize(("state", "estimate"), [(STATE, 250), (None, 400)])

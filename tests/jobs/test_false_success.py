@@ -123,6 +123,8 @@ def test_the_async_warning_points_at_the_caller(server):
         ("POST", reply(200, {"job_id": UUID, "queue": "default", "output": ["https://example.com/1.png"]})),
         ("POST", reply(200, {"success": True, "at": "2026-01-05T10:00:00Z"})),
         ("DELETE", reply(200, {"id": UUID, "deleted": True})),
+        ("POST", reply(200, {"id": UUID, "output_text": "Hello"})),
+        ("POST", reply(200, {"request_id": UUID, "results": [{"id": "a", "score": 2}]})),
         ("DELETE", reply(204)),
         ("GET", reply(200, {"id": UUID})),
     ],

@@ -226,18 +226,13 @@ def test_the_limit_does_not_outlast_a_polls_timeout(clock):
 
 
 @pytest.mark.usefixtures("rare_checks")
-def test_polls_go_ahead_of_queued_submissions():
+def test_calls_give_up_together_if_the_server_refuses_them_all():
     async def main():
-        async def run_job():
-            return await client.wait(await client.post("/jobs"), timeout=150)
+        async with ModelServer(lambda seen: (429, {}, 0.02)) as server, client_for(server, rate_limit="60/minute") as c:
+            await asyncio.gather(*(c.get("/") for _ in range(100)), return_exceptions=True)
+            return len(server.seen)
 
-        def answer(seen):
-            return (202, {"location": "/done"}, 0.02) if seen.path == "/jobs" else (200, {}, 0.02)
-
-        async with ModelServer(answer) as server, client_for(server, rate_limit="5/minute") as client:
-            return await asyncio.gather(*(run_job() for _ in range(20)))
-
-    assert [response.status_code for response in virtual_time.run(main())] == [200] * 20
+    assert virtual_time.run(main()) < 150
 
 
 @pytest.mark.parametrize(
@@ -278,6 +273,10 @@ SIGNED = "AWS4-HMAC-SHA256 Credential=me/2025, SignedHeaders=host, Signature="
         (lambda n: {"headers": {"authorization": f'OAuth oauth_nonce="{n}", oauth_token="a"'}}, True),
         (lambda n: {"headers": {"authorization": f"SharedKey me:signature{n}"}}, True),
         (lambda n: {"params": {"api_key": "key", "key": f"item{n}"}}, True),
+        (lambda n: {"headers": {"x-vault-token": "key"}, "params": {"key": f"item{n}"}}, True),
+        (lambda n: {"params": {"key": "key", "appid": n}}, True),
+        (lambda n: {"headers": {"authorization": f"SSWS key{n}"}}, False),
+        (lambda n: {"headers": {"x-figma-token": f"key{n}"}}, False),
         (lambda n: {"params": {"api_key": n}}, False),
         (lambda n: {"headers": {"x-goog-api-key": f"{n}"}}, False),
         (lambda n: {"url": f"https://host{n}.example.com"}, False),

@@ -37,6 +37,8 @@ REFUSED = [
     (409, {"message": "Lock wait timeout exceeded"}),
     (423, {"message": "The object is locked by another request"}),
     (400, {"code": "RESOURCE_BUSY"}),
+    (409, {"message": "Down for scheduled maintenance, please try again later"}),
+    (409, {"message": "A previous operation has not completed"}),
     (400, {"message": "Maintenance in progress, try again later"}),
     (429, {"message": "The limit is 3 jobs, and 3 are already running."}),
     (503, {"message": "Leader election in progress"}),

@@ -113,21 +113,23 @@ async def test_a_wrappers_own_request_through_its_inner_transport_is_retried(htt
         return inner.handle_async_request(request) if http.is_async else inner.handle_request(request)
 
     async def fetch_token_first(request):
-        await http.read(await done(send(http.library.Request("GET", f"{server.url}/token"))))
+        await http.read(await done(send(http.library.Request("POST", f"{server.url}/token"))))
         return await done(send(request))
 
     transport = http.library.MockTransport(fetch_token_first if http.is_async else lambda r: run(fetch_token_first(r)))
     transport.inner = http.errhttp.Transport(http.inner())
     transport.close, transport.aclose = transport.inner.close, transport.inner.aclose
     assert (await http.client(transport=transport).get("/")).is_success
-    assert server.log == ["GET /token", "GET /token", "GET /"]
+    assert server.log == ["POST /token", "POST /token", "GET /"]
 
 
-async def test_an_inner_transports_settings_do_not_apply_to_a_request_that_goes_past_it(http, server):
+async def test_an_inner_transport_resends_only_the_writes_that_reach_it(http, server, around, outer):
     server.script(504)
+    inner = http.errhttp.Transport(http.inner(), resend_writes="always")
+    assert await count(server, outer(around(inner)).post("/")) == 5
     router = wrapper(http, http.inner())
     router.for_other_paths = http.errhttp.Transport(http.inner(), resend_writes="always")
-    assert await count(server, http.client(transport=router).post("/payments")) == 1
+    assert await count(server, outer(router).post("/payments")) == 1
 
 
 async def test_an_inner_transport_can_turn_the_key_off_under_custom_auth(http, server):

@@ -56,12 +56,18 @@ def chain(exc: BaseException) -> Iterator[BaseException]:
         members = getattr(link, "exceptions", None)
         # httpcore passes the cause as the first argument.
         members = members if isinstance(members, tuple) else link.args[:1]
-        # `__context__` is usually an unrelated failure. Follow it only if it has this exception's status.
-        status, context = status_of(link), link.__context__
-        context = context if status and status == status_of(attribute(context, "response") or context) else None
+        # `__context__` is usually an unrelated failure. Follow it only from an SDK exception that has a status.
+        context = link.__context__ if status_of(link) and _converts_context(link) else None
         for other in (link.__cause__ or context, *members):
             if isinstance(other, BaseException) and len(links) < _MAX_CHAIN_LENGTH:
                 links += [] if any(other is seen for seen in links) else [other]
+
+
+def _converts_context(exc: BaseException) -> bool:
+    """Whether the package that raised the exception also caught its context. Otherwise the caller caught that."""
+    catching = list(traceback.walk_tb(getattr(exc.__context__, "__traceback__", None)))[:1]
+    raising = list(traceback.walk_tb(exc.__traceback__))[-1:]
+    return len({frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in catching + raising}) < 2
 
 
 def attribute(holder: object, *names: str) -> object:

@@ -60,12 +60,11 @@ class RetryingTransport(HasSettings):
         outer = reference() if reference is not None else None
         if outer is None:
             return False
-        is_same_request = request.stream is outer.request.stream or request.url == outer.request.url
-        if inner_settings(outer.transport) is self._settings:
-            # A wrapper that rebuilds the request copies its headers. One that fetches a token makes a new request.
-            return is_same_request or request.headers.get("user-agent") == outer.request.headers.get("user-agent")
-        if is_same_request:  # a wrapper hid this transport from the search, or has others too
-            outer.call.settings = outer.call.settings.over(self._settings)
+        # A wrapper may rebuild the request, or make one of its own, for example to fetch a token.
+        is_rebuilt = inner_settings(outer.transport) is self._settings and request.method == outer.request.method
+        is_same_request = is_rebuilt or request.stream is outer.request.stream or request.url == outer.request.url
+        if is_same_request:
+            outer.call.settings = outer.call.settings.over(self._settings, is_reached=True)
         return is_same_request
 
     def _leave(self, *, is_last: bool) -> None:

@@ -144,8 +144,8 @@ _CREDENTIAL_NAME = re.compile(
 # These names match the pattern above, but hold data: `page_token`, `job_key`, `max_tokens`, `auth_type`.
 _DATA_NAME = re.compile(
     r"(^|_)(next)?(page|pagination|next|prev|previous|continuation|continue|cursor|skip|sync|delta)_?(token|key)$"
-    r"|(^|_)(job|task|run|operation|batch|report|object|file|cache|row|sort|partition|public)_?key$"
-    r"|idempotency|tokens$|(type|hint|method|mode|ur[il]|limit|count|timeout|provider|izer)$|^(include|with)_"
+    r"|(^|_)(job|task|run|operation|batch|report|object|file|cache|row|sort|partition)_?key$"
+    r"|idempotency|tokens$|(type|hint|method|mode|ur[il]|limit|_count|timeout|provider|izer)$|^include_"
 )
 # A query parameter with such a name holds data on some APIs and a credential on others, so its value decides.
 _AMBIGUOUS_NAME = re.compile(r"(key|code|^sid|^app_?id|session_?id|^[as]?k|licen[cs]e|access|creds?)$")
@@ -166,7 +166,8 @@ _BODY_NAME = re.compile(
 _MAYBE_SECRET = ("key", "code")  # a field whose name ends in one of these is secret if its value looks random
 _KEY_LENGTH = 16  # a shorter value is not taken for a key by its looks alone
 _TIMESTAMP = re.compile(r"\d{4}-?\d\d-?\d\dT[\d:.]{4,18}Z?")
-_ORDINARY = re.compile(r"\d+|[A-Z]{0,5}[a-z]+(?:[A-Z][a-z]+)+[A-Z]?\d{0,2}")  # a number, or words in camel case
+_ORDINARY = re.compile(r"\d+|[A-Za-z][a-z]+(?:[A-Z][a-z]+)+")  # a number, or words in camel case
+_IDENTIFIER = re.compile(r"[A-Z]{0,5}[a-z]{3,}(?:[A-Z][a-z]{3,})+[A-Z]?\d{0,2}")  # such as `shippingAddressLine1`
 _UUID = re.compile(r"(?i)[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 # A change between letters and digits, or a capital letter that does not begin a word. Generated values have many.
 _SWITCH = re.compile(r"[A-Za-z](?=\d)|\d(?=[A-Za-z])|[a-z](?=[A-Z](?![a-z]{2}))")
@@ -269,7 +270,8 @@ def secrets_in_url(url: object) -> Secrets:
         if len(value) >= 6 and is_credential(name) and not _USER_NAME.search(name):
             others.add(value)
         # Under a name that does not suggest a credential, a UUID is nearly always an id.
-        others.update(part for part in (value, *_TOKEN.findall(value)) if _is_opaque(_UUID.sub("", part)))
+        parts = (part for part in (value, *_TOKEN.findall(value)) if not _IDENTIFIER.fullmatch(part))
+        others.update(part for part in parts if _is_opaque(_UUID.sub("", part)))
     return Secrets.of(credentials, others, [unquote_plus(pair) for pair in pairs if pair.partition("=")[2]])
 
 

@@ -115,33 +115,28 @@ def declared_poll_error(policy: Policy, error: Error, body: bytes = b"") -> Erro
     """Return the error if the poll itself failed, or `None` if the response is for `state` to judge.
 
     An error inside a 2xx body is usually the job's. It is the poll's only if it is a rate limit, or if the user's own
-    rules found it. The message of a 4xx, such as "not ready, try again later", is taken to be the job's too.
+    rules found it. The message of a 404 or 422, such as "not ready, try again later", is taken to be the job's too.
     """
     status = error.response.status_code
-    is_guess = bool(notes_of(error).words) and status < 500 and status not in (401, 403, 408, 429)
-    if status < 400 or is_guess:
+    if status < 400:
         is_about_poll = error.basis == "rule" or (isinstance(error, RateLimited) and is_retried(policy, error))
+    elif status in (404, 422) and is_guessed_fault(error):
+        is_about_poll = False
     else:
         is_about_poll = status >= 500 or status in (401, 403) or is_retried(policy, error)
     return failures.of_dead_job(error) or error if is_about_poll or isinstance(error, WaitTimeout) else None
+
+
+def is_guessed_fault(error: Error) -> bool:
+    """Whether only its wording says that a 4xx is a failed poll. The same words could be about the job."""
+    return bool(notes_of(error).words) and error.status in range(400, 500) and error.status not in (401, 403, 408, 429)
 
 
 async def has_succeeded(poller: Poller, state: Callable[[httpx.Response], object], answer: JobResponse) -> bool:
     """Ask the user's function about a poll. Return false if the job is running, and raise if it has failed."""
     await poller.report(progress_in(answer, is_job=True))
     answer.response.extensions[_RULES] = poller.call.settings.rules
-    try:
-        result = await poller.call.io.call(state, answer.response)
-    except Error as raised:
-        # If `state` raised the response's own error, it was the poll that failed, and that may be worth a retry.
-        poller.failures += 1
-        if notes_of(raised).reach != "answered" or not is_retried(poller.policy, raised):
-            raise
-        if poller.failures >= poller.policy.attempts:
-            raised.stop_reason = "attempts"
-            raise
-        return False
-    poller.failures = 0
+    result = await poller.call.io.call(state, answer.response)
     if result not in ("running", "succeeded", "failed"):
         raise bad_value(f"state must return 'running', 'succeeded' or 'failed', not {result!r}")
     if result == "failed":

@@ -170,7 +170,7 @@ ID_KEY = re.compile(rf".*(id|ids|handle|ticket)|{JOB}")
 # A URL could identify a job too, unless it is named as the output. So could one word with a digit, unless it is a date.
 _HANDLE_KEY = re.compile(rf"{ID_KEY.pattern}|.*(?<!download)(?<!output)(url|uri|href|location)")
 _HANDLE_VALUE = re.compile(r"(?!\d{4}-\d\d-)(?=.*\d)[^\s/]{6,}")
-_OUTPUT_NAME = re.compile(r"results?|outputs?|download.*|.*complete.*|text|content")
+_OUTPUT_NAME = re.compile(r"results?|output.*|download.*|.*complete.*|text|content")
 _RECORD_KEY = re.compile(rf"name|value|total.*|count|rows|percent|currency|accesstoken|deleted|{_DESCRIPTIVE.pattern}")
 _STARTED = re.compile(r"(?i)started|triggered|queued|scheduled|submitted|accepted|initiated|async|background|will be")
 _RECORD_SIZE = 3  # with this many fields of data, the body of a 201 is a record whatever their names are
@@ -190,10 +190,11 @@ def shows_result(answer: JobResponse, finding: Finding) -> bool:
         return True
     fields = {path: value for path, value in leaves_of(answer.content) if not re.search("(?i)link|warning", str(path))}
     data = [path for path, value in fields.items() if not _is_handle(key_of(path), value)]
-    # A field such as `result` shows nothing if it also holds an id. A list of records is a result by itself.
+    # A field such as `result` shows nothing if it also names a job. A list of records is a result by itself.
     output = [path for path in fields if any(_OUTPUT_NAME.fullmatch(fold(str(key))) for key in path)]
-    results = output or [path for path in data if 0 in path[:2]]
-    if set(results) <= set(data) and any(fields[path] not in (None, "") for path in results):
+    results = [path for path in data if (path in output if output else 0 in path[:2])]
+    has_job = any(re.fullmatch(f"{JOB}(id)?", key_of(path)) for path in output)
+    if not has_job and any(fields[path] not in (None, "") for path in results):
         return True
     keys = [key_of(path) for path in data if fields[path] is not None and not _RECEIPT_KEY.fullmatch(key_of(path))]
     is_created = answer.response.status_code == 201 and len(keys) >= _RECORD_SIZE

@@ -60,7 +60,6 @@ class Poller:
     last: Error | None = None  # the server's `wait_timeout`, or its 404 for a new job
     progress: Any = None
     attempts: list[Attempt] = field(default_factory=list)
-    failures: int = 0  # the polls in a row for which the user's `state` raised
     is_due: bool = False  # the next poll is sent without a delay
     is_new: bool = False  # the job was just accepted, and no poll has found it yet
     followed_303: bool = False  # a 303 led to the last response
@@ -95,15 +94,12 @@ class Poller:
         ends_at = max(self.schedule.ends_at, clock.now() + _SHORTEST_READ)
         return AttemptTimer(self.call.io, self.call.settings.library, ends_at)
 
-    def read_hint(self, answer: JobResponse, *, in_body: bool) -> None:
-        """Record the wait that the response asks for. It replaces any earlier `wait_timeout`.
-
-        A number in the body may only estimate how long the job will take, so it is ignored if it would end the wait.
-        """
+    def read_hint(self, answer: JobResponse) -> None:
+        """Record the wait that the response asks for. It replaces any earlier `wait_timeout`."""
         headers = lower_headers(answer.response.headers)
-        hint = Facts(answer.document, headers).wait if in_body else None
-        fits = hint is not None and hint <= min(self.schedule.ends_at - clock.now(), limit(self.schedule.max_wait))
-        self.last, self.schedule.asked = None, asked_in_headers(headers) or (hint if fits else None)
+        # An estimate of how long the job will take does not ask the client to wait.
+        fields = {key: value for key, value in answer.document.items() if "estimat" not in key.lower()}
+        self.last, self.schedule.asked = None, asked_in_headers(headers) or Facts(fields, headers).wait
 
     async def pause(self) -> None:
         assert self.request is not None

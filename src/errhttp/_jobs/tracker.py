@@ -27,7 +27,7 @@ from .._errors.codes import JobFailed, WaitTimeout, bad_value
 from .._errors.secrets import HIDDEN, credential_params, secrets_in
 from . import failures
 from .answer import JobResponse
-from .declared import has_succeeded
+from .declared import has_succeeded, is_guessed_fault
 from .poller import Poller
 from .undeclared import Guesser
 
@@ -55,13 +55,22 @@ class Tracker:
                 await self._start_from_request(cast("httpx.Request", target))
             is_first = poller.is_due and self.guesser.protocol is None
             while final is None:
-                response = await poller.poll()
+                response = await self._next_response()
                 if (body := await poller.read_poll(response)) is not None:
                     final, is_first = await self._handle_poll(JobResponse(response, body, is_first)), False
         except Error as error:
             self._describe(error)
             raise
         return final
+
+    async def _next_response(self) -> httpx.Response:
+        """Poll. A 4xx that was retried for its wording, and stayed the same, is for the user's `state` to judge."""
+        try:
+            return await self.poller.poll()
+        except Error as error:
+            if self.state is None or error.stop_reason != "attempts" or not is_guessed_fault(error):
+                raise
+            return cast("httpx.Response", error.response)
 
     async def _start_from_request(self, request: httpx.Request) -> None:
         """Make `request` the first poll, to be sent without a delay. A fixed `poll` replaces it."""
@@ -80,12 +89,7 @@ class Tracker:
         if body is None:
             poller.request = self.guesser.poll_named_in(answer) or poller.request
             raise poller.unfinished("poll_timeout")
-        if poller.request is None:
-            return await self._handle_submission(answer)
-        final = await self._handle_poll(answer)
-        if final is None and self.state is not None:
-            self.guesser.move_poll(answer)  # a GET that names a URL to poll may have started the job
-        return final
+        return await (self._handle_submission if poller.request is None else self._handle_poll)(answer)
 
     async def _start_from_timeout(self, error: WaitTimeout) -> httpx.Response | None:
         """Resume an earlier wait that timed out, or continue from a server's `wait_timeout`."""
@@ -113,7 +117,7 @@ class Tracker:
     async def _handle_submission(self, answer: JobResponse) -> httpx.Response | None:
         poller = self.poller
         poller.is_new = True
-        poller.read_hint(answer, in_body=self.state is None)
+        poller.read_hint(answer)
         if self.poll is not None:
             await self._prepare_declared(answer.response)
         elif self.state is not None:
@@ -132,7 +136,7 @@ class Tracker:
             guesser.refuse_web_page(answer)
             if answer.is_first and poller.followed_303:  # requesting the first URL again could start the job again
                 poller.request = poller.requests.again(answer.request)
-        poller.read_hint(answer, in_body=self.state is None)
+        poller.read_hint(answer)
         if self.state is not None:
             if await has_succeeded(poller, self.state, answer):
                 return response

@@ -123,9 +123,10 @@ class Guesser:
             self.protocol = STATUS_WORDS  # the job has a state field, so that field will also report its end
         is_over = await self._is_over(answer, finding)
         if is_over and finding.state == "absent" and self.until is None:
+            is_unclear = isinstance(answer.content, dict | list) and not shows_result(answer, finding)
             if answer.is_job_status and _is_web_page(answer):
                 self._warn("wait() returned a web page in place of the job's state. It may be a login page.", answer)
-            elif is_first_declared and (may_hide_state(answer) or not shows_result(answer, finding)):
+            elif is_first_declared and (is_unclear or may_hide_state(answer)):
                 self._warn("wait() found no state in the first poll, and returned it. The job may still run.", answer)
         return is_over
 

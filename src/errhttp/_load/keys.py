@@ -22,11 +22,14 @@ LimitKey = Callable[[httpx.Request], object]
 # A `name=value` pair that looks like a credential or is part of one, but is different in each request.
 _PER_REQUEST = re.compile(r"[^=]*(sig|nonce|time|response|\bnc|\buri)[^=]*=", re.IGNORECASE)
 _MODEL_IN_PATH = re.compile(r"/(?:models?|deployments|engines|[\w-]*endpoints|ai/run)/(.+?)(?::[A-Za-z]+)?$")
-# The headers and parameters that hold the same credential in every request of an account, the most certain first.
+# The headers and (after "?") parameters that hold the same credential in every request, the most certain first.
 _FIXED_CREDENTIALS = (
-    re.compile(r"(?i)authorization=((bearer|basic|token|bot|key|api-?key) +\S+|[^\s:]+)$"),
-    re.compile(r"(?i)[\w-]*((api|access|subscription)[-_]?(key|token)|(auth|private)[-_]token)="),
-    re.compile(r"(?i)(x-)?(key|token|appid)="),
+    r"authorization=((bearer|basic|token|key) \S+|((?!\S*(hmac|sig))\S+ )?[^\s:,]+)$",
+    r"authorization=",  # any other value is a signature, so all of them count together
+    r"\??[\w-]*(api|access|subscription)[-_]?(key|token)=.*",
+    r"(?![\w-]*(session|srf|routing))[\w-]*(key|token)=.*",
+    r"\?key=.*",
+    r"\?(token|appid)=.*",
 )
 
 
@@ -53,8 +56,12 @@ def api_key_of(request: httpx.Request) -> list[str]:
 
     A session id or a signature that was taken for a credential would give each request a limit of its own.
     """
-    pairs = [f"{name}={value}" for name, value in (*request.headers.items(), *request.url.params.items())]
-    return next(filter(None, (sorted(filter(pattern.match, pairs)) for pattern in _FIXED_CREDENTIALS)), [])
+    pairs = [f"{name}={value}" for name, value in request.headers.items() if is_credential(name)]
+    pairs += [f"?{pair}" for pair in credential_params(request.url)]
+    for pattern in _FIXED_CREDENTIALS:
+        if found := sorted(match[0] for pair in pairs if (match := re.match(pattern, pair, re.IGNORECASE))):
+            return found
+    return []
 
 
 def declared_key(function: LimitKey, request: httpx.Request) -> object:

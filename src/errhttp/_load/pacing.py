@@ -173,6 +173,7 @@ class PacedQueue(CallQueue):
         self.refused: set[object] = set()  # the members that have been refused
         self.had_multiple_calls = False
         self.needed_at = -math.inf  # when a call was last refused or had to wait
+        self.resumed_at = -math.inf  # when a declared limit last let the calls go on
 
     def add_refused(self, member: object, endpoint: str) -> None:
         if len(self.endpoints) >= MAX_KEPT:
@@ -280,7 +281,12 @@ class Pacer:
         if self._queue is None:
             return 0
         record = self._queue.record
-        return record.value.refused_at - max(record.value.accepted_at, self._joined_at + record.ahead)
+        since = max(self._joined_at, self._queue.resumed_at) + record.ahead
+        return record.value.refused_at - max(record.value.accepted_at, since)
+
+    def restart_stall_timer(self) -> None:
+        if (queue := self._join_if_active()) is not None:
+            queue.resumed_at = clock.now()
 
     def _may_yet_succeed(self, queue: PacedQueue, in_flight: dict[httpx.Request, float]) -> bool:
         """Whether a slow request of this queue is in flight. A success can take much longer than a refusal."""

@@ -220,7 +220,7 @@ GROUPS = {
         (transitional|pending) state, (another|concurrent|conflicting) (operation|action|process|transaction|update|
         modification|write|task|deployment|event)""",
     "LOCK_HELD": """CONTENDED, not:(lock|because of lock), because of lock, (acquire|obtain) lock, lock (row|held),
-        locked (by another|while), (another|other) (request|operation|change)""",
+        locked (by another|while), (another|other|previous|prior) (request|operation|change)""",
     # The work that the request asks for may have begun. This wording stops a write from being sent again.
     "UNFINISHED": """already in (progress|process), (pending|running) (operation|action|transaction|update|task|event),
         still (|being) (process|create|provision|generate|build|built|index|load|prepare|upload|set up|sync|start)""",
@@ -230,8 +230,8 @@ GROUPS = {
         outstanding, being (process|modify|update|create|provision|built|upgraded), 正在处理, 处理中, 进行中,
         (still|action|operation|job|task) (running|processing|pending),
         (until|when|once|after) (previous|current|it complete|it finished|it done)""",
-    "MAY_HAVE_BEGUN": """UNDER_WAY, ALREADY_STARTED, already, running, pending, processing, request processing,
-        working on, started, initiated, queued, scheduled, submitted, received""",
+    "MAY_HAVE_BEGUN": """UNDER_WAY, ALREADY_STARTED, already, running, pending, working on, initiated, queued,
+        (request|payment|order|transfer|job|it) processing, received, have (started|scheduled|submitted)""",
     # Whether the problem will pass.
     "TEMPORARY": """temporarily, transient, momentarily, retryable, retriable, safe to retry, 暂时, 临时,
         temporary (error|failure|problem|issue|outage|block|ban|unavailable|glitch|fault|condition)""",

@@ -36,7 +36,7 @@ RULES = (
          needs=["REQUEST_SIZE", "OVER, TOO_LONG"], unless="SHORT, RATE, PASSING, UNDER_WAY, response, number of"),
     Rule(500, "Maximum upload size exceeded", SIZE_CAP, on=[403, 429, 500],
          needs=["FILE, upload, payload, body, package, message, record, batch, packet, query, value",
-                "size, length, byte, kb, mb, too large, too big, larger than", "OVER, too large, too big, larger than"],
+                "size, kb, mb, too large, too big, larger than", "OVER, too large, too big, larger than"],
          unless="""ANY_PLAN, QUOTA, CAPACITY, SHORT, LONG, RATE, PASSING, UNDER_WAY, TIMED_OUT, response, result, queue,
                    pool, buffer, bandwidth"""),
 
@@ -223,7 +223,7 @@ RULES = (
 
     # Refusals that will pass. On a 400, a bare "try again" is only politeness, so it needs a reason beside it.
     Rule(409, "Resource is busy", PASSING_CONFLICT, on=CLASH, codes=CLASH,
-         needs=["UNDER_WAY, LOCK_HELD, BUSY, PASSING, RETRY"], unless="WONT_PASS, STALE"),
+         needs=["UNDER_WAY, LOCK_HELD, BUSY, PASSING, RETRY"], unless="WONT_PASS, STALE, succeeded"),
     Rule(423, "Locked until the import ends.", PASSING_CONFLICT, needs=["MEANWHILE"], on=[423], unless="WONT_PASS"),
     Rule(409, "resource_locked", PASSING_CONFLICT,
          needs=["locked, locked for"], codes=[409], unless="WONT_PASS, ACCOUNT"),

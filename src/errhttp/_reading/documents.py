@@ -78,7 +78,8 @@ def _read_prose(text: str) -> str | None:
         return None  # The body is binary.
     # A message has a limited length, and a health report or a traceback may not say what failed until near its end.
     # So leave out the checks that passed and, if that is not enough, the later lines that report no failure.
-    lines = [line for line in text[:_MAX_SCANNED].splitlines() if not re.fullmatch(r"(?i)\S+(?<!not)\s+ok\s*", line)]
+    passed = r"(?i)(?<!not)\sok\s*$" if len(text) > MESSAGE_LIMIT else r"(?i)^\S+(?<!not)\s+ok\s*$"
+    lines = [line for line in text[:_MAX_SCANNED].splitlines() if not re.search(passed, line)]
     head = "\n".join(lines)[:_MAX_PROSE].rstrip("\0\n") or head
     failures = [line for line in lines[1:] if re.match(_FAILURE_LINE, line)]
     if any(line[:100] not in head[:MESSAGE_LIMIT] for line in failures):

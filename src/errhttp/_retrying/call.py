@@ -19,7 +19,7 @@ from .._errors.secrets import public_url
 from .._errors.text import one_line
 from .._wire import clock
 from .._wire.auth import RenewableAuth
-from .._wire.internals import find_in, wrapped_by
+from .._wire.internals import find_in
 from .._wire.io import IO, Transport
 from .events import Event, emit
 from .rerun import CallRecord, note
@@ -43,13 +43,12 @@ _inner: weakref.WeakKeyDictionary[Transport, weakref.ref[Settings] | None] = wea
 
 
 def inner_settings(transport: Transport) -> Settings | None:
-    """Return the settings of the errhttp `Transport` that this transport is or wraps, if every request goes there."""
+    """Return the settings of the errhttp `Transport` that this transport is or wraps, if there is exactly one."""
     try:
         settings = _inner[transport]
     except (KeyError, TypeError):
-        ends = list(find_in(transport, lambda layer: isinstance(layer, HasSettings) or not wrapped_by(layer)))
-        is_only_end = len(set(map(id, ends))) == 1 and isinstance(ends[0], HasSettings)
-        settings = weakref.ref(ends[0]._settings) if is_only_end else None
+        found = set(find_in(transport, lambda layer: isinstance(layer, HasSettings)))
+        settings = weakref.ref(found.pop()._settings) if len(found) == 1 else None
         with contextlib.suppress(TypeError):  # a transport that cannot be hashed is searched each time
             _inner[transport] = settings
     return None if settings is None else settings()

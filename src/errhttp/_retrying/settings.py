@@ -107,11 +107,17 @@ class Settings:
         policy = adjusted(options.policy or self.policy, options.fields)
         return dataclasses.replace(self, policy=policy, rules=options.rules or self.rules, options=options)
 
-    def over(self, inner: Settings) -> Settings:
-        """Fill in whatever these settings leave unset from those of an inner `Transport`."""
+    def over(self, inner: Settings, *, is_reached: bool = False) -> Settings:
+        """Fill in whatever these settings leave unset from those of an inner `Transport`.
+
+        A wrapper may send some requests elsewhere, so "always" resends only a write that has reached that transport.
+        """
+        inherited = set_fields(inner.policy)
+        if inherited.get("resend_writes") == "always" and not is_reached:
+            del inherited["resend_writes"]
         return dataclasses.replace(
             self,
-            policy=adjusted(inner.policy, set_fields(self.policy)),
+            policy=adjusted(None, {**inherited, **set_fields(self.policy)}),
             rules=inner.rules if self.rules is NO_RULES else self.rules,
             on_event=self.on_event or inner.on_event,
             load=self.load if self.load.store.is_shared else inner.load,

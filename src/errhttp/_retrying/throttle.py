@@ -35,6 +35,7 @@ from .call import Call
 from .decision import State, asked_wait, stated_window
 
 _OVERLOADED = (503, 529)
+_NOTICEABLE_IDLE = 1.0  # seconds; a longer wait for a declared limit does not count as time in which nothing succeeded
 _SHORTEST_STALL = 3.0  # a queue gets at least this many seconds to move, however short the backoff is
 
 
@@ -158,12 +159,11 @@ class Throttle:
 
     async def _wait_for_pace(self, turn: Permit) -> StopReason | None:
         policy, tries = self._policy, self._policy.attempts - 1
-        # With a declared limit, the front of this queue may be waiting for that, so the queue can stand still for long.
-        has_limit = policy.rate_limit is not None
-        with self._waiting(is_for_limit=has_limit) as deadline:
+        # With a declared limit, the call at the front of this queue may be waiting for that.
+        with self._waiting(is_for_limit=policy.rate_limit is not None) as deadline:
             reason = await self._pacer.wait_in_queue(turn, deadline, tries, self._stall_timeout, self._load.in_flight)
-        if reason == "attempts" and (has_limit or policy.stop or policy.wait):
-            return None  # the call's own attempts or strategies decide when to give up
+        if reason == "attempts" and (policy.stop or policy.wait):
+            return None  # the user's own strategies decide when to give up
         self._is_queue_stalled = reason == "attempts"
         return reason
 
@@ -173,10 +173,12 @@ class Throttle:
             return await self._wait_for_pool(permit, began, may_deny=may_deny)
         account = account_of(self._request, api_key_of(self._request) if self._key is None else self._key)
         self._limiter = Limiter(self._load.limits, self._call.io, self._policy.rate_limit, account)
-        # Polls go first, because the time of their `wait` is running.
-        with Permit((self._call.ends_at, self._call.started), is_nested=permit.is_nested) as turn:
+        arrived = clock.now()
+        with Permit((self._call.started,), is_nested=permit.is_nested) as turn:
             with self._waiting(is_for_limit=True) as deadline:
                 has_slot = await self._limiter.wait_in_queue(turn, deadline)
+            if self._load.queues and clock.now() - arrived > _NOTICEABLE_IDLE:
+                self._pacer.restart_stall_timer()
             if may_deny and not has_slot:
                 return "deadline"
             return await self._wait_for_pool(permit, began, may_deny=may_deny)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from datetime import timedelta
+from http.client import responses
 from typing import cast
 
 import httpx
@@ -54,7 +55,7 @@ async def validate(
     also = library.HTTPStatusError
     error = read_error(response.status_code, headers, document, "", rules, also, request, response, failed=True)
     assert error is not None, "it is known to have failed"
-    if error.message == readable.reason_phrase:
+    if error.message == responses.get(response.status_code):
         error.message = "Rules.validate rejected the response"
         error.args = (error.message,)
     notes_of(error).body_says_landed = True  # the status says that the server accepted the request

@@ -111,21 +111,20 @@ def body_sources(stream: object) -> list[Any]:
     return [stream]
 
 
-def wrapped_by(transport: object, methods: tuple[str, ...] = _SEND_METHODS) -> list[Any]:
-    """Return the attributes that have one of the `methods`: a wrapper's inner transports, or httpx's pool."""
-    attributes = getattr(transport, "__dict__", {}).values()
-    return [inner for inner in attributes if any(hasattr(type(inner), method) for method in methods)]
-
-
 def find_in(
     transport: object, is_wanted: Callable[[object], bool], methods: tuple[str, ...] = _SEND_METHODS, depth: int = 6
 ) -> Iterator[Any]:
-    """Search a transport and what it wraps, through at most `depth` wrappers."""
+    """Search a transport and what it wraps, through at most `depth` wrappers.
+
+    httpx's transport keeps its pool in an attribute, and a wrapper keeps the inner transport in one. So the search
+    follows every attribute whose value has one of the `methods`.
+    """
     if is_wanted(transport):
         yield transport
     elif depth:
-        for inner in wrapped_by(transport, methods):
-            yield from find_in(inner, is_wanted, methods, depth - 1)
+        for inner in getattr(transport, "__dict__", {}).values():
+            if any(hasattr(type(inner), method) for method in methods):
+                yield from find_in(inner, is_wanted, methods, depth - 1)
 
 
 def is_pool(value: object) -> bool:
