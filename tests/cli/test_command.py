@@ -136,6 +136,12 @@ def test_request_waits_for_a_job(run, server):
     assert run("request", server.url, "-X", "POST", "--wait") == (0, '{"status": "done"}', "")
 
 
+def test_request_says_when_there_was_no_job_to_wait_for(run, server):
+    server.script(reply(201, {"id": 1}))
+    ended, out, err = run("request", server.url, "-X", "POST", "--wait")
+    assert (ended, out, err.startswith("Warning: "), err.count("\n")) == (0, '{"id": 1}', True, 1)
+
+
 def test_a_redirect_takes_no_credentials_elsewhere(run, server, other_server):
     server.script(reply(302, location=other_server.url))
     other_server.script(OK)

@@ -35,6 +35,12 @@ async def test_a_method_that_is_never_called_is_reported(http, server, monkeypat
         await client.get("/")
 
 
+async def test_a_mock_of_send_may_return_a_real_response(http, server, monkeypatch):
+    recorded = await http.plain().get("/")
+    monkeypatch.setattr(client_class(http), "send", lambda *args, **kwargs: http.hook(lambda: recorded)())
+    assert await http.client().get("/") is recorded
+
+
 async def test_a_mock_of_send_is_left_alone(http, monkeypatch):
     mocked = http.hook(lambda: http.library.Response(200, json={"mocked": True}))
     monkeypatch.setattr(client_class(http), "send", lambda *args, **kwargs: mocked())

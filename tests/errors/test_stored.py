@@ -49,4 +49,5 @@ def pytest_generate_tests(metafunc):
 
 def test_it_behaves_as_before(data, expected, clock):
     error = pickle.loads(data)
+    assert not {"words", "write_hint"} & set(error.__reduce__()[1][2]["_notes"]), "0.2.0 could not load this"
     assert behaviour(pickle.loads(pickle.dumps(error))) == behaviour(error) == expected

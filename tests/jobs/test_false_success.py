@@ -213,6 +213,13 @@ async def test_a_credential_that_was_left_out_must_be_supplied_again(http, serve
         await http.client(auth=("user", "password")).wait(error)
 
 
+@pytest.mark.parametrize("query", ["appid=123456", "wskey=abcdefgh", "public_key=me&secret=word"])
+def test_polls_carry_the_credentials_in_the_submissions_query(client, server, query):
+    server.script(reply(202, location="/job"), DONE)
+    client.wait(client.post(f"/run?{query}&format=csv"))
+    assert sorted(server.requests[1].target.partition("?")[2].split("&")) == sorted(query.split("&"))
+
+
 async def test_a_servers_signature_survives_every_resume(http, server):
     server.script(reply(202, location="/job?signature=theirs"), RUNNING)
     client = http.client()
@@ -244,7 +251,14 @@ async def test_a_web_page_at_a_guessed_url_is_not_the_result(http, server, link)
         await client.wait(await client.post("/runs"))
 
 
-@pytest.mark.parametrize("before", [[reply(202, location="/job")], [reply(202, {"status_url": "/job"}), 202]])
+@pytest.mark.parametrize(
+    "before",
+    [
+        [reply(202, location="/job")],
+        [reply(202, {"status_url": "/job"}), 202],
+        [reply(202, {"status_url": "/job"}), reply(303, location="/report")],
+    ],
+)
 def test_a_result_may_be_a_web_page(client, server, before):
     server.script(*before, PAGE)
     assert "Run 7" in client.wait(client.post("/reports")).text

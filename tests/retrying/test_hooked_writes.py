@@ -2,9 +2,10 @@
 
 import contextlib
 
+import httpx
 import pytest
 from flavours import done
-from loopback import OK, reply
+from loopback import OK, drop, reply
 
 import errhttp
 
@@ -68,3 +69,32 @@ async def test_an_auth_flows_token_request_is_not_the_callers_write(http, server
     server.script(503)
     error = await run(http, [("POST", "/orders")], auth=Token())
     assert (server.log.count("POST /orders"), error.may_have_landed) == (3, False)
+
+
+def test_a_second_check_may_find_that_the_write_was_refused(server, clock):
+    server.script(reply(200, {"ok": False, "error": "ratelimited"}), reply(200, {"ok": True}))
+
+    @errhttp.retry()
+    def post():
+        errhttp.raise_for_error(client.post(server.url), rules=errhttp.Rules(inspect_success=True))
+
+    with httpx.Client(event_hooks={"response": [errhttp.raise_for_error]}) as client:
+        post()
+    assert server.count == 2
+
+
+def test_a_lost_write_is_not_repeated_when_the_caller_wraps_its_exception(server, clock):
+    class HTTPException(Exception):
+        status_code = 503
+
+    @errhttp.retry()
+    def post():
+        try:
+            client.post(server.url)
+        except httpx.HTTPError:
+            raise HTTPException  # noqa: B904
+
+    server.script(drop)
+    with httpx.Client() as client, pytest.raises(HTTPException) as caught:
+        post()
+    assert (server.count, errhttp.from_exception(caught.value).may_have_landed) == (1, True)

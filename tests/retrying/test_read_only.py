@@ -91,3 +91,16 @@ async def test_a_write_whose_method_a_transport_changes_is_sent_once(http, serve
     with pytest.raises(errhttp.NetworkError) as caught:
         await http.client(transport=Rewriting(verify=False)).patch("/", json={})
     assert (server.log, caught.value.may_have_landed) == (["POST /"], True)
+
+
+async def test_a_token_request_does_not_restart_the_auth_flow_of_a_read_only_call(http, server):
+    class Refreshing(http.library.Auth):
+        def auth_flow(self, request):
+            if (yield request).status_code == 401:
+                yield http.library.Request("POST", request.url.join("/token"))
+                yield request
+
+    server.script(401, 200, 401)
+    with pytest.raises(errhttp.AuthFailed):
+        await http.client(auth=Refreshing()).post("/search", extensions=errhttp.options(read_only=True))
+    assert server.log == ["POST /search", "POST /token", "POST /search"]

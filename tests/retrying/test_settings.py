@@ -183,3 +183,8 @@ async def test_the_users_strategies_see_every_attempt_in_order(http, server, clo
 
     await count(server, http.client(wait=wait, stop=tenacity.stop_after_attempt(3)).get("/"))
     assert seen == [(1, 0, 503), (2, 2, 503), (3, 4, 503)]
+
+
+def test_a_policys_vars_are_its_fields():
+    policy = errhttp.Policy(attempts=3)
+    assert errhttp.Policy(**vars(policy)) == policy

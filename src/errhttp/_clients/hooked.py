@@ -161,7 +161,7 @@ async def _fetch(send: Callable[..., Any], auth: object, request: httpx.Request,
         )
     finally:
         _current.reset(token)
-    if not call.sent and ATTEMPTS not in response.extensions and internals.came_from_transport(response):
+    if not call.sent and ATTEMPTS not in response.extensions and internals.came_from_transport(send, response):
         await call.io.close(response)
         raise internals.unsupported(library, "send() calling _transport_for_url, but a request was sent without it")
     internals.unbind_stream(library, response)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import httpx
     import httpx2
 
+_WRITES = "errhttp_writes"  # the response extension that holds what a hook recorded of the write
+
 
 def classify(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> Error | None:
     """Return the tagged error for an httpx or httpx2 response, or `None` if it is a success.
@@ -58,7 +60,7 @@ async def _classify(io: IO, response: httpx.Response, rules: Rules, *, can_read:
 
 
 async def _raise_for_error(io: IO, response: httpx.Response, rules: Rules | None) -> None:
-    has_request = attribute(response, "request") is not None
+    has_request = find_library(attribute(response, "request")) is not None
     error = response.extensions.get(ERROR) if rules is None else None
     rules = (options_of(response.request).rules if has_request else None) or rules
     error = error or await _classify(io, response, checked_rules(rules))
@@ -81,7 +83,10 @@ def _note_write(response: httpx.Response, error: Error | None) -> None:
     is_recorded = ATTEMPTS in response.extensions
     if not is_recorded and response.status_code not in (307, 308) and not internals.is_auth_request(request):
         write = WriteAttempt("accepted" if error is None else result_of(error), is_repeatable(request))
-        note(CallRecord([write], [name for name, value in request.headers.items() if value.strip()]))
+        if _WRITES not in response.extensions:
+            writes = response.extensions[_WRITES] = []
+            note(CallRecord(writes, [name for name, value in request.headers.items() if value.strip()]))
+        response.extensions[_WRITES][:] = [write]  # a second check, with other rules, corrects the first
 
 
 def raise_for_error(response: httpx.Response | httpx2.Response, *, rules: Rules | None = None) -> None:

@@ -13,6 +13,8 @@ NOTES = "_notes"  # the attribute that holds an error's `Notes`
 State = dict[str, Any]
 
 _UNPICKLED_NOTES = ("secrets", "poll")
+# 0.2.0 rejects a note that it does not know, so these are stored beside the others, where it ignores them.
+_LATER_NOTES, _NOTES_SINCE_0_3 = "_later_notes", ("words", "write_hint")
 _NOTES_IN_0_1 = {"_home": "home", "_guessed": "is_guess", "_is_generic": "is_generic"}
 
 
@@ -22,6 +24,7 @@ def to_stored(attributes: State, notes: Notes) -> State:
     state = {name: secrets.data(value) for name, value in attributes.items()}
     state["fields"] = [Field(*secrets.data(tuple(item))) for item in attributes["fields"]]
     state[NOTES] = {name: value for name, value in vars(notes).items() if name not in _UNPICKLED_NOTES}
+    state[_LATER_NOTES] = {name: state[NOTES].pop(name) for name in _NOTES_SINCE_0_3}
     state["request"] = request = _redacted_request(attributes["request"])
     state["response"] = _redacted_response(attributes["response"], request, secrets)
     if notes.home is not None:
@@ -31,8 +34,9 @@ def to_stored(attributes: State, notes: Notes) -> State:
 
 
 def from_stored(state: State) -> State:
-    state = state if NOTES in state else _from_0_1(state)
-    return {**state, NOTES: Notes(**state[NOTES])}
+    state = dict(state) if NOTES in state else _from_0_1(state)
+    state[NOTES] = Notes(**{**state.pop(_LATER_NOTES, {}), **state[NOTES]})
+    return state
 
 
 def _from_0_1(old: State) -> State:

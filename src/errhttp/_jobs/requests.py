@@ -11,7 +11,7 @@ import httpx
 from .._classifying.libraries import library_of
 from .._classifying.writes import READ_ONLY
 from .._errors.codes import bad_type, bad_value
-from .._errors.secrets import credential_params, without_params
+from .._errors.secrets import credential_params, is_credential, without_params
 from .._retrying.call import AnyClient
 from .._retrying.outgoing import HARMLESS_HEADERS
 from .._retrying.policy import Policy
@@ -32,7 +32,8 @@ class PollRequests:
         self._library, self._client = library_of(template), client
         self._dropped = ((policy.idempotency_header or "").lower(), *_METHOD_OVERRIDES)
         # The `name=value` pairs that are added to each poll of `origin`.
-        self._params = [*str(client.params if client else "").split("&"), *credential_params(template.url)]
+        named = [pair for pair in template.url.query.decode().split("&") if is_credential(pair.partition("=")[0])]
+        self._params = [*str(client.params if client else "").split("&"), *credential_params(template.url), *named]
         self.signatures: set[str] = set()  # credentials that the server put in a URL; only these may be stored
         self.template, self.origin = template, origin
 

@@ -93,7 +93,8 @@ class Guesser:
 
     def refuse_web_page(self, answer: JobResponse) -> None:
         """Raise if a guessed URL led to a web page, which says nothing about the job."""
-        if self._url_guess and _is_web_page(answer):
+        is_vouched_for = self._url_guess == "named" and (self.poller.followed_303 or self.until is not None)
+        if self._url_guess and not is_vouched_for and _is_web_page(answer):
             raise failures.cannot_follow(answer, "the URL that errhttp guessed for the job is a web page")
         self._url_guess = "" if self._url_guess == "named" else self._url_guess
 
@@ -187,7 +188,9 @@ class Guesser:
 
 
 def _is_web_page(answer: JobResponse) -> bool:
-    return answer.response.is_success and "html" in media_type(answer.response.headers)
+    headers = answer.response.headers
+    is_file = "attachment" in headers.get("content-disposition", "")
+    return answer.response.is_success and "html" in media_type(headers) and not is_file
 
 
 def _points_to_job(answer: JobResponse) -> bool:

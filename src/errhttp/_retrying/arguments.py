@@ -20,12 +20,18 @@ RetryTargets = Collection[str | int | type[Exception]]
 class RecordsArguments:
     """A base for a dataclass that must tell an argument that was passed from a default with the same value."""
 
+    __slots__ = ("_passed",)  # this keeps it out of `vars()`, which then has only the fields
     _passed: frozenset[str]
 
     def __new__(cls: type[T], *args: object, **kwargs: object) -> T:
         instance = super().__new__(cls)
         object.__setattr__(instance, "_passed", frozenset(kwargs))
         return instance
+
+    def __setstate__(self, state: dict[str, object] | tuple[dict[str, object], dict[str, object]]) -> None:
+        """Restore a copy or a pickle. By default the slot would be set with `setattr`, which a frozen class forbids."""
+        for name, value in (state if isinstance(state, dict) else {**state[0], **state[1]}).items():
+            object.__setattr__(self, name, value)
 
 
 def is_set(policy: RecordsArguments, name: str) -> bool:

@@ -39,7 +39,7 @@ class Outgoing:
                 del self.sent.headers[name]
         if self.is_write:
             self._key, self.is_repeatable = add_key(call, self.sent)
-        elif call.keys and READ_ONLY in request.extensions:
+        elif READ_ONLY in request.extensions and any(request.headers.get(key.header) == key.value for key in call.keys):
             # A request hook marked the request after its key was added and signed, so it must be signed again.
             drop_used_key(request)
             self.sent, self._is_first = alias_of(request), False

@@ -68,9 +68,9 @@ def is_auth_request(request: httpx.Request) -> bool:
     return False
 
 
-def came_from_transport(response: httpx.Response) -> bool:
-    """Whether httpx got this response from a transport, as opposed to a mock of `send` having returned it."""
-    return type(response.stream).__module__ in _CLIENT_MODULES
+def came_from_transport(send: object, response: httpx.Response) -> bool:
+    """Whether httpx's own `send` got this response from a transport. A mock or a subclass may get it elsewhere."""
+    return getattr(send, "__module__", None) in _CLIENT_MODULES and type(response.stream).__module__ in _CLIENT_MODULES
 
 
 def unbind_stream(library: Library, response: httpx.Response) -> None:
@@ -78,7 +78,7 @@ def unbind_stream(library: Library, response: httpx.Response) -> None:
 
     The cycle would keep the response, its request and both bodies in memory until the garbage collector runs.
     """
-    if response.is_closed and getattr(response.stream, "_response", None) is response:
+    if getattr(vars(response).get("stream"), "_response", None) is response and response.is_closed:
         response.stream = library.ByteStream(b"")
 
 

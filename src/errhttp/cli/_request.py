@@ -7,6 +7,7 @@ import contextlib
 import os
 import re
 import sys
+import warnings
 from typing import BinaryIO
 
 import httpx
@@ -16,7 +17,7 @@ from .._errors.codes import UsageError
 from .._errors.secrets import is_credential
 from .._retrying.arguments import is_token
 from .._wire.library import origin_of
-from ._stdio import open_input, progress
+from ._stdio import open_input, progress, write
 
 
 def request(arguments: argparse.Namespace) -> None:
@@ -51,11 +52,21 @@ def request(arguments: argparse.Namespace) -> None:
         stack.enter_context(client)
         response = stack.enter_context(client.stream(method, url, headers=headers, content=content))
         if arguments.wait:
-            response = client.wait(response)
+            response = _wait(client, response)
         progress_display.close()
         for chunk in response.iter_bytes():
             sys.stdout.buffer.write(chunk)
             sys.stdout.buffer.flush()
+
+
+def _wait(client: Client, response: httpx.Response) -> httpx.Response:
+    """Wait for the job. The advice in `wait`'s warning is for programmers, so print a short notice in its place."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", r"wait\(\)")
+        response = client.wait(response)
+    if any(str(one.message).startswith("wait()") for one in caught):
+        write(sys.stderr, "Warning: the response does not show that a job has ended, so one may still be running.")
+    return response
 
 
 def _url(text: str) -> httpx.URL:
