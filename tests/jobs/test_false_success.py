@@ -220,6 +220,15 @@ def test_polls_carry_the_credentials_in_the_submissions_query(client, server, qu
     assert sorted(server.requests[1].target.partition("?")[2].split("&")) == sorted(query.split("&"))
 
 
+async def test_a_short_credential_that_polls_copy_is_not_stored(http, server):
+    server.script(reply(202, location="/job"), RUNNING)
+    client = http.client()
+    error = await stored_timeout(client.wait(await client.post("/run?wskey=abcdefgh"), timeout=1))
+    assert b"abcdefgh" not in pickle.dumps(error)
+    with pytest.raises(errhttp.UsageError, match="wskey"):
+        await client.wait(error)
+
+
 async def test_a_servers_signature_survives_every_resume(http, server):
     server.script(reply(202, location="/job?signature=theirs"), RUNNING)
     client = http.client()

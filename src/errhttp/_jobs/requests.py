@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from .._classifying.libraries import library_of
-from .._classifying.writes import READ_ONLY
+from .._classifying.writes import READ_ONLY, is_read
 from .._errors.codes import bad_type, bad_value
 from .._errors.secrets import credential_params, is_credential, without_params
 from .._retrying.call import AnyClient
@@ -34,6 +34,7 @@ class PollRequests:
         # The `name=value` pairs that are added to each poll of `origin`.
         named = [pair for pair in template.url.query.decode().split("&") if is_credential(pair.partition("=")[0])]
         self._params = [*str(client.params if client else "").split("&"), *credential_params(template.url), *named]
+        self._copied = [] if is_read(template) else named  # these may be credentials, whatever their values look like
         self.signatures: set[str] = set()  # credentials that the server put in a URL; only these may be stored
         self.template, self.origin = template, origin
 
@@ -115,7 +116,8 @@ class PollRequests:
 
     def private_params(self, request: httpx.Request) -> list[str]:
         """Return the `name=value` pairs of the poll's URL that hold the caller's credentials."""
-        return [pair for pair in credential_params(request.url) if pair not in self.signatures]
+        copied = [pair for pair in request.url.query.decode().split("&") if pair in self._copied]
+        return [pair for pair in credential_params(request.url) if pair not in self.signatures] + copied
 
     def storable_url(self, request: httpx.Request) -> str:
         """Return the poll's URL without the caller's credentials."""
