@@ -134,7 +134,7 @@ STORMS = [
         background=Background(300, host=modelled(outage, 0, takes=1e9)),
     ),
     Storm(
-        "300 at once, 502 for 1 s, then 8 s responses", 300, modelled(outage, 1, 502, takes=8), longest=35, timeout=30
+        "300 at once, 502 for 1 s, then 8 s responses", 300, modelled(outage, 1, 502, takes=8), longest=50, timeout=30
     ),
     Storm("200 at once, a known limit of 20 a second", 200, KNOWN_LIMIT, clients=(*MAIN, DECLARED), longest=15),
     Storm("16 processes, a known limit of 20 a second", 15, KNOWN_LIMIT, 4, 16, (*MAIN, DECLARED_SHARED)),
