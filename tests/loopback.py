@@ -1,7 +1,9 @@
 """A scripted HTTP server on a real loopback socket."""
 
 import contextlib
+import itertools
 import json as jsonlib
+import os
 import socket
 import struct
 import threading
@@ -160,7 +162,19 @@ class Server(ThreadingTCPServer):
         return [seen.headers[name] for seen in self.requests]
 
 
+# The system gives a free port to the next socket that asks for any, so another test process could take it. These are
+# below the range that it gives out, and each process has its own.
+_FIRST_PORT = 10000 + os.getpid() % 200 * 100
+_ports = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 100))
+
+
+def unused_port():
+    """Return a port that stays free until the caller listens on it."""
+    for port in itertools.islice(_ports, 100):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise RuntimeError("no port is free")
+
+
 def closed_port_url():
-    with socket.socket() as spare:
-        spare.bind(("127.0.0.1", 0))
-        return f"http://127.0.0.1:{spare.getsockname()[1]}"
+    return f"http://127.0.0.1:{unused_port()}"

@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 import pytest
+from loopback import unused_port
 
 
 def _program():
@@ -25,8 +26,7 @@ def _program():
 
 class RedisServer:
     def __init__(self, program, directory):
-        with socket.create_server(("127.0.0.1", 0)) as spare:
-            self.port = spare.getsockname()[1]
+        self.port = unused_port()
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self._command = [program, "--bind", "127.0.0.1", "--port", str(self.port), "--save", "", "--dir", directory]
 
