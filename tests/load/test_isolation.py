@@ -100,7 +100,9 @@ def test_any_body_can_be_paced(clock, body):
         assert client.post("https://api.example.com", content=body).status_code == 200
 
 
-@pytest.mark.parametrize(("request_for", "settings"), [(IN_BODY, {}), (IN_ARN, {}), (IN_HEADER, BY_TENANT)])
+@pytest.mark.parametrize(
+    ("request_for", "settings"), [(IN_BODY, {}), (IN_PATH, {}), (IN_ARN, {}), (IN_HEADER, BY_TENANT)]
+)
 def test_each_model_has_its_own_pace(request_for, settings):
     next_at = [0]
 

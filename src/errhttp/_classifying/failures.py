@@ -64,7 +64,11 @@ def chain(exc: BaseException) -> Iterator[BaseException]:
 
 
 def _converts_context(exc: BaseException) -> bool:
-    """Whether the package that raised the exception also caught its context. Otherwise the caller caught that."""
+    """Whether the exception was raised by the package that caught its `__context__`, as when an SDK converts an error.
+
+    If the packages differ, the user's code was handling an earlier, unrelated error when it called the SDK. Without
+    both tracebacks that cannot be seen, and the answer is true.
+    """
     catching = list(traceback.walk_tb(getattr(exc.__context__, "__traceback__", None)))[:1]
     raising = list(traceback.walk_tb(exc.__traceback__))[-1:]
     return len({frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in catching + raising}) < 2

@@ -13,8 +13,9 @@ NOTES = "_notes"  # the attribute that holds an error's `Notes`
 State = dict[str, Any]
 
 _UNPICKLED_NOTES = ("secrets", "poll")
-# 0.2.0 rejects a note that it does not know, so these are stored beside the others, where it ignores them.
-_LATER_NOTES, _NOTES_SINCE_0_3 = "_later_notes", ("words", "write_hint")
+# 0.2.0 fails to load a note that it does not know. So newer notes are stored under a separate key, which it ignores.
+_LATER_NOTES = "_later_notes"
+_NOTES_SINCE_0_3 = ("words", "write_hint")
 _NOTES_IN_0_1 = {"_home": "home", "_guessed": "is_guess", "_is_generic": "is_generic"}
 
 

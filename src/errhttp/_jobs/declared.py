@@ -128,7 +128,7 @@ def declared_poll_error(policy: Policy, error: Error, body: bytes = b"") -> Erro
 
 
 def is_guessed_fault(error: Error) -> bool:
-    """Whether only its wording says that a 4xx is a failed poll. The same words could be about the job."""
+    """Whether this is a 4xx whose class was guessed from its message, which may be about the job and not the poll."""
     return bool(notes_of(error).words) and error.status in range(400, 500) and error.status not in (401, 403, 408, 429)
 
 

@@ -19,7 +19,7 @@ from typing import get_args
 
 from .._classifying.success import SUCCESS_FLAGS, holds_error
 from .._reading.names import fold, folded
-from .answer import DEPTH, NO_STATE, UNRELATED_KEY, Finding, JobResponse, Node, children_of, key_of, leaves_of
+from .answer import DEPTH, NO_STATE, UNRELATED_KEY, Finding, JobResponse, Node, Path, children_of, key_of, leaves_of
 from .links import own_url, poll_url_in
 from .vocabulary import JOB, RECORD_STATES, State, exact_state_of, state_of
 
@@ -190,11 +190,7 @@ def shows_result(answer: JobResponse, finding: Finding) -> bool:
         return True
     fields = {path: value for path, value in leaves_of(answer.content) if not re.search("(?i)link|warning", str(path))}
     data = [path for path, value in fields.items() if not _is_handle(key_of(path), value)]
-    # A field such as `result` shows nothing if it also names a job. A list of records is a result by itself.
-    output = [path for path in fields if any(_OUTPUT_NAME.fullmatch(fold(str(key))) for key in path)]
-    results = [path for path in data if (path in output if output else 0 in path[:2])]
-    has_job = any(re.fullmatch(f"{JOB}(id)?", key_of(path)) for path in output)
-    if not has_job and any(fields[path] not in (None, "") for path in results):
+    if _has_output(fields, data):
         return True
     keys = [key_of(path) for path in data if fields[path] is not None and not _RECEIPT_KEY.fullmatch(key_of(path))]
     is_created = answer.response.status_code == 201 and len(keys) >= _RECORD_SIZE
@@ -202,13 +198,27 @@ def shows_result(answer: JobResponse, finding: Finding) -> bool:
     return is_record and not is_job and not _STARTED.search(str(fields))
 
 
+def _has_output(fields: dict[Path, object], data: list[Path]) -> bool:
+    """Whether a field such as `result` holds data and names no job. `data` is the fields that could not identify one.
+
+    If the body has no such field, a list at its top level counts as the output.
+    """
+    output = [path for path in fields if any(_OUTPUT_NAME.fullmatch(fold(str(key))) for key in path)]
+    if any(re.fullmatch(f"{JOB}(id)?", key_of(path)) for path in output):
+        return False
+    output = output or [path for path in fields if 0 in path[:2]]  # 0 is the index of a list's first item
+    return any(path in data and fields[path] not in (None, "") for path in output)
+
+
 def _is_handle(key: str, value: object) -> bool:
     is_token = isinstance(value, str) and (_HANDLE_VALUE.fullmatch(value) or (not key and value.isdecimal()))
     return value is not None and " " not in str(value) and bool(is_token or _HANDLE_KEY.fullmatch(key))
 
 
-def may_hide_state(answer: JobResponse) -> bool:
-    """Whether a body in which no state was found has a field, at any depth, that is named like one."""
+def may_be_unfinished(answer: JobResponse, finding: Finding) -> bool:
+    """Whether a body in which no state was found shows no result, or has a field that is named like a state."""
+    if isinstance(answer.content, dict | list) and not shows_result(answer, finding):
+        return True
     keys = {fold(str(key)) for path, _ in leaves_of(answer.content) for key in path}
     return any(STATE_KEY.fullmatch(key) or _FLAG_KEY.fullmatch(key) for key in keys)
 

@@ -31,10 +31,11 @@ class PollRequests:
     def __init__(self, template: httpx.Request, origin: str, policy: Policy, client: AnyClient | None) -> None:
         self._library, self._client = library_of(template), client
         self._dropped = ((policy.idempotency_header or "").lower(), *_METHOD_OVERRIDES)
-        # The `name=value` pairs that are added to each poll of `origin`.
+        # These parameters are named like credentials. `credential_params` omits those whose value looks ordinary.
         named = [pair for pair in template.url.query.decode().split("&") if is_credential(pair.partition("=")[0])]
+        # The `name=value` pairs that are added to each poll of `origin`.
         self._params = [*str(client.params if client else "").split("&"), *credential_params(template.url), *named]
-        self._copied = [] if is_read(template) else named  # these may be credentials, whatever their values look like
+        self._copied = [] if is_read(template) else named  # polls copy these from a write, so they are not stored
         self.signatures: set[str] = set()  # credentials that the server put in a URL; only these may be stored
         self.template, self.origin = template, origin
 

@@ -64,7 +64,11 @@ class Tracker:
         return final
 
     async def _next_response(self) -> httpx.Response:
-        """Poll. A 4xx that was retried for its wording, and stayed the same, is for the user's `state` to judge."""
+        """Send the next poll, and return its response.
+
+        A 4xx whose message says "try again later" is retried, but the message may be about the job. So if it is still
+        the answer when the attempts run out, it is returned for the user's `state` to judge.
+        """
         try:
             return await self.poller.poll()
         except Error as error:

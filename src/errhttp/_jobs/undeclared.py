@@ -14,11 +14,11 @@ import httpx
 
 from .._classifying.attached import ERROR
 from .._errors.codes import WaitTimeout
-from .._reading.headers import media_type
+from .._reading.headers import is_attachment, media_type
 from .._wire.body import peek, release_connection
 from . import failures
 from .answer import Finding, JobResponse
-from .guessing import looks_like_job, may_hide_state, progress_in, shows_result
+from .guessing import looks_like_job, may_be_unfinished, progress_in, shows_result
 from .links import named_url, own_url, url_in_error
 from .poller import Poller
 from .protocols import ACCEPTED, AZURE_MONITOR, BY_NAME, STATUS_WORDS, JobProtocol, choose_protocol
@@ -93,8 +93,9 @@ class Guesser:
 
     def refuse_web_page(self, answer: JobResponse) -> None:
         """Raise if a guessed URL led to a web page, which says nothing about the job."""
-        is_vouched_for = self._url_guess == "named" and (self.poller.followed_303 or self.until is not None)
-        if self._url_guess and not is_vouched_for and _is_web_page(answer):
+        # If the server named the URL, a page is accepted when a 303 led to it, or when `until` will judge it.
+        allows_page = self._url_guess == "named" and (self.poller.followed_303 or self.until is not None)
+        if self._url_guess and not allows_page and _is_web_page(answer):
             raise failures.cannot_follow(answer, "the URL that errhttp guessed for the job is a web page")
         self._url_guess = "" if self._url_guess == "named" else self._url_guess
 
@@ -117,17 +118,19 @@ class Guesser:
         return self.poller.request is None and await self._is_over(answer, finding)
 
     async def has_ended(self, answer: JobResponse, *, is_first_declared: bool) -> bool:
-        """Whether a poll's response shows that the job succeeded. Raise if it failed, or its state is not known."""
+        """Whether a poll's response shows that the job succeeded. Raise if it failed, or its state is not known.
+
+        `is_first_declared` says that this is the first poll of a wait in which the user passed `poll`.
+        """
         answer.is_job_status = self.protocol is STATUS_WORDS and not self.poller.followed_303
         finding = await self._read_state(answer)
         if self.protocol is ACCEPTED and not ACCEPTED.recognises(answer):
             self.protocol = STATUS_WORDS  # the job has a state field, so that field will also report its end
         is_over = await self._is_over(answer, finding)
         if is_over and finding.state == "absent" and self.until is None:
-            is_unclear = isinstance(answer.content, dict | list) and not shows_result(answer, finding)
             if answer.is_job_status and _is_web_page(answer):
                 self._warn("wait() returned a web page in place of the job's state. It may be a login page.", answer)
-            elif is_first_declared and (is_unclear or may_hide_state(answer)):
+            elif is_first_declared and may_be_unfinished(answer, finding):
                 self._warn("wait() found no state in the first poll, and returned it. The job may still run.", answer)
         return is_over
 
@@ -189,8 +192,7 @@ class Guesser:
 
 def _is_web_page(answer: JobResponse) -> bool:
     headers = answer.response.headers
-    is_file = "attachment" in headers.get("content-disposition", "")
-    return answer.response.is_success and "html" in media_type(headers) and not is_file
+    return answer.response.is_success and "html" in media_type(headers) and not is_attachment(headers)
 
 
 def _points_to_job(answer: JobResponse) -> bool:

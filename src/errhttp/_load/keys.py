@@ -22,7 +22,8 @@ LimitKey = Callable[[httpx.Request], object]
 # A `name=value` pair that looks like a credential or is part of one, but is different in each request.
 _PER_REQUEST = re.compile(r"[^=]*(sig|nonce|time|response|\bnc|\buri)[^=]*=", re.IGNORECASE)
 _MODEL_IN_PATH = re.compile(r"/(?:models?|deployments|engines|[\w-]*endpoints|ai/run)/(.+?)(?::[A-Za-z]+)?$")
-# The headers and (after "?") parameters that hold the same credential in every request, the most certain first.
+# Patterns for a credential that is the same in every request, the most certain first. A header is matched as
+# "name=value", and a query parameter as "?name=value". The matched text is what a declared limit counts by.
 _FIXED_CREDENTIALS = (
     r"authorization=((bearer|basic|token|key) \S+|((?!\S*(hmac|sig))\S+ )?[^\s:,]+)$",
     r"authorization=",  # any other value is a signature, so all of them count together

@@ -169,7 +169,7 @@ class PacedQueue(CallQueue):
     def __init__(self, store: Store, name: str) -> None:
         super().__init__()
         self.record, self._is_shared = Record(name, Pace()), store.is_shared
-        self.endpoints: dict[str, int] = {}  # those that have been refused, each with its excess of refusals
+        self.endpoints: dict[str, int] = {}  # for each endpoint that was refused, its refusals minus its successes
         self.refused: set[object] = set()  # the members that have been refused
         self.had_multiple_calls = False
         self.needed_at = -math.inf  # when a call was last refused or had to wait
@@ -187,7 +187,11 @@ class PacedQueue(CallQueue):
             self.endpoints[endpoint] = excess - 1
 
     def covers(self, endpoint: str) -> bool:
-        """Whether new calls to the endpoint must join. A stray refusal does not tie it to another endpoint's limit."""
+        """Whether new calls to the endpoint must join the queue.
+
+        At first that is any endpoint that was refused. Once some endpoint counts as limited, only such endpoints join,
+        so that one refusal of a healthy endpoint does not slow it to the pace of a limited one.
+        """
         excess = self.endpoints.get(endpoint)
         return excess is not None and (excess >= _LIMITED_AFTER or max(self.endpoints.copy().values()) < _LIMITED_AFTER)
 
@@ -285,6 +289,7 @@ class Pacer:
         return record.value.refused_at - max(record.value.accepted_at, since)
 
     def restart_stall_timer(self) -> None:
+        """Make `refused_for` count from now."""
         if (queue := self._join_if_active()) is not None:
             queue.resumed_at = clock.now()
 
@@ -295,8 +300,9 @@ class Pacer:
         return any(endpoint_of(one) in queue.endpoints for one in slow)
 
     async def accepted(self) -> None:
-        if (queue := self._queue or self._queues.get(self._queue_name())) is not None:
-            queue.add_accepted(self._endpoint)
+        if (queue := self._queue or self._queues.get(self._queue_name())) is None:
+            return
+        queue.add_accepted(self._endpoint)  # this counts even if the call does not join the queue
         if (queue := self._join_if_active()) is not None:
             await self._store.tell(self._io, queue.record, accept)
 

@@ -82,7 +82,8 @@ def _others(log: SendLog, now: float, ticket: str) -> dict[str, tuple[float, int
 
 def reserve(log: SendLog, now: float, *, limit: RateLimit, ticket: str, ahead: float = 0) -> tuple[SendLog, float]:
     """Return the seconds until there may be room. If that is at most `ahead`, reserve the slot."""
-    # No entry is made that far ahead, so the clock has gone back, as it does when a test's fake clock ends.
+    # An entry expires at most `RESERVATION` plus one window after it is made. A later one means that the clock has gone
+    # back, as it does when a test's fake clock ends, so the log is discarded.
     entries = {} if log.busy_until > now + RESERVATION + limit.window + 1 else _others(log, now, ticket)
     used, wait = sum(count for _, count in entries.values()), 0.0
     for expiry, count in sorted(entries.values()):
@@ -207,7 +208,7 @@ class Limiter:
         self._post(self._step(mark_sent, allowance=allowance))
 
     async def flush(self) -> None:
-        """Wait for the updates that Redis has still to get. If the process ends first, its slot stays reserved."""
+        """Wait until Redis has this attempt's updates. Otherwise a process that exits would leave its slot reserved."""
         await self._store.ask(self._io, self._queue.shared, lambda log, now: (log, None))
 
     def leave(self) -> None:

@@ -31,7 +31,8 @@ RULES = (
     # A request that is too large will never pass, whatever its status says.
     Rule(429, "grpc: received message larger than max (3000008 vs. 2097152)", TOO_LARGE, codes=ANY,
          needs=["TOO_LARGE"], on=[None, 400, 413, 429, 500, 502, 503], unless="response, number of"),
-    # A size that is exceeded may be that of all recent requests together, so a sign of a short wait rules this out.
+    # "Size exceeded" can also mean the total of recent requests. If the response asks for a short wait, it is a rate
+    # limit.
     Rule(400, "Maximum request length exceeded.", SIZE_CAP, on=[None, 400, 413, 429, 500, 502, 503], codes=ANY,
          needs=["REQUEST_SIZE", "OVER, TOO_LONG"], unless="SHORT, RATE, PASSING, UNDER_WAY, response, number of"),
     Rule(500, "Maximum upload size exceeded", SIZE_CAP, on=[403, 429, 500],

@@ -38,6 +38,10 @@ def _text(value: object) -> str:
     return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 
+def is_attachment(headers: Mapping[str, str]) -> bool:
+    return "attachment" in headers.get("content-disposition", "")
+
+
 def media_type(headers: Mapping[str, str]) -> str:
     return headers.get("content-type", "").partition(";")[0].strip().lower()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections import deque
 from collections.abc import Awaitable, Callable
 
@@ -12,6 +13,7 @@ from .._classifying.stream_events import error_in, is_ignorable, is_keep_alive, 
 from .._errors.base import Error
 from .._reading.decode import LIMIT
 from .._reading.events import EventSplitter, Framing, framing_of, read_event
+from .._reading.headers import is_attachment
 from .._wire.body import PulledStream, ResponseBody, body_of, is_unread
 from .._wire.library import Decoder, content_of
 from .call import Call
@@ -23,7 +25,7 @@ def event_framing(response: httpx.Response) -> Framing | None:
     """Return how a success is split into events, or `None` if it is not an event stream."""
     headers = response.headers
     framing = framing_of(headers) if response.status_code in (200, 201, 202) else None
-    if framing is None or "attachment" in headers.get("content-disposition", ""):
+    if framing is None or is_attachment(headers):
         return None
     # A stored file of JSON lines is data, whatever its first line says.
     is_file = "etag" in headers or "last-modified" in headers or "bytes" in headers.get("accept-ranges", "")
@@ -72,10 +74,11 @@ class Opening:
         with contextlib.suppress(self._call.settings.library.RequestError):  # the caller's own read reports it
             data = self._decoder.decoded(chunk) if self._decoder else chunk or b""
         events = self._splitter.feed(data[:_OPENING]) + ([self._splitter.flush()] if chunk is None else [])
-        if found := [event for raw in events if not is_keep_alive(event := read_event(raw, self._framing))]:
+        parsed = itertools.filterfalse(is_keep_alive, (read_event(raw, self._framing) for raw in events))
+        if (first := next(parsed, None)) is not None:
             # If more JSON lines follow, the first is the result of one item of a batch, and not of the whole request.
-            is_item = self._framing == "lines" and bool(found[1:] or self._splitter.pending.strip())
-            self.error = None if is_item else error_in(found[0], self._response, self._call.settings.rules)
+            is_item = self._framing == "lines" and bool(next(parsed, None) or self._splitter.pending.strip())
+            self.error = None if is_item else error_in(first, self._response, self._call.settings.rules)
             self.is_settled = True
             return
         self._size += max(len(data), len(chunk or b""))

@@ -61,7 +61,7 @@ def _decision(state: tenacity.RetryCallState) -> Decision:
     return _SUCCESS if state.outcome is None or state.outcome.failed else state.outcome.result()
 
 
-def _answers_a_read(response: httpx.Response) -> bool:
+def _answers_a_get(response: httpx.Response) -> bool:
     """Whether the transport says that its response is to a GET. Most transports leave `request` unset."""
     return attribute(attribute(response, "request"), "method") == "GET"
 
@@ -79,7 +79,7 @@ class Exchange:
         self.request = self.outgoing.shown
         self.download: Download | None = None  # set while a cut download is being resumed
         self.is_reading = call.streams is False  # the caller is waiting for the body, and not only for the headers
-        self._is_result_fetched = False  # the transport itself followed a redirect, so the error is that of a GET
+        self._was_redirected = False  # the transport itself followed a redirect, so the error is that of a GET
         self._throttle = Throttle(call, self.state, transport, request)
 
     async def send(self) -> httpx.Response:
@@ -241,7 +241,7 @@ class Exchange:
             response = await (operation if timer is None else timer.bound(operation))
         finally:
             sending.reset(token)
-        self._is_result_fetched = response.status_code >= 400 and is_unread(response) and _answers_a_read(response)
+        self._was_redirected = response.status_code >= 400 and is_unread(response) and _answers_a_get(response)
         response.request = self.request
         if is_unread(response):
             permit.hold_until_closed(body_of(io, response))
@@ -319,7 +319,7 @@ class Exchange:
         if not self.outgoing.is_write:
             outcome.write = None
             return
-        if outcome.response is not None and self._is_result_fetched:
+        if outcome.response is not None and self._was_redirected:
             outcome.write = WriteAttempt("accepted", self.outgoing.is_repeatable)
         elif outcome.error is not None:
             outcome.write = WriteAttempt(result_of(outcome.error), self.outgoing.is_repeatable)

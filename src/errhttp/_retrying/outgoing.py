@@ -39,7 +39,7 @@ class Outgoing:
                 del self.sent.headers[name]
         if self.is_write:
             self._key, self.is_repeatable = add_key(call, self.sent)
-        elif READ_ONLY in request.extensions and any(request.headers.get(key.header) == key.value for key in call.keys):
+        elif READ_ONLY in request.extensions and _key_on(call, request) is not None:
             # A request hook marked the request after its key was added and signed, so it must be signed again.
             drop_used_key(request)
             self.sent, self._is_first = alias_of(request), False
@@ -88,10 +88,9 @@ def add_key(call: Call, request: httpx.Request) -> tuple[GeneratedKey | None, bo
     """Add an idempotency key to a write that needs one. Return it, and whether the write is repeatable without it."""
     policy = call.settings.policy
     header = policy.idempotency_header
-    for key in call.keys:
-        if request.headers.get(key.header) == key.value:
-            _claim(request, key)
-            return key, is_repeatable(request, header)
+    if (key := _key_on(call, request)) is not None:
+        _claim(request, key)
+        return key, is_repeatable(request, header)
     earlier = _remove_key(request)
     if (repeatable := is_repeatable(request, header)) or header is None:
         return None, repeatable
@@ -103,6 +102,14 @@ def add_key(call: Call, request: httpx.Request) -> tuple[GeneratedKey | None, bo
     request.headers[key.header] = key.value
     _claim(request, key)
     return key, False
+
+
+def _key_on(call: Call, request: httpx.Request) -> GeneratedKey | None:
+    """Return the key that this call has already put on the request, if any."""
+    for key in call.keys:
+        if request.headers.get(key.header) == key.value:
+            return key
+    return None
 
 
 def _has_body(request: httpx.Request) -> bool:

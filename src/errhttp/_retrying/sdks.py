@@ -88,8 +88,9 @@ def remember(call: Call, request: httpx.Request, error: Error, raised: Exception
     policy, is_stainless = call.settings.policy, SDK_RETRIES in request.headers
     loop = None if is_stainless else _generated_loop()
     sdk_call = None if is_stainless or not error.may_have_landed else _hand_written_call()
-    is_unmarked = error.may_have_landed or (raised is not None and error.response is not None)  # `advise` cannot help
-    if loop is None and sdk_call is None and not (is_stainless and is_unmarked):
+    # When an error response is raised, a Stainless SDK never sees the `x-should-retry` header that would stop it.
+    is_raised_response = raised is not None and error.response is not None
+    if loop is None and sdk_call is None and not (is_stainless and (error.may_have_landed or is_raised_response)):
         return
     if is_stainless or not call.may_resend:
         blocks_until = math.inf

@@ -159,7 +159,7 @@ class Throttle:
 
     async def _wait_for_pace(self, turn: Permit) -> StopReason | None:
         policy, tries = self._policy, self._policy.attempts - 1
-        # With a declared limit, the call at the front of this queue may be waiting for that.
+        # The call at the front may be waiting for the declared limit, so treat this as a wait for that limit too.
         with self._waiting(is_for_limit=policy.rate_limit is not None) as deadline:
             reason = await self._pacer.wait_in_queue(turn, deadline, tries, self._stall_timeout, self._load.in_flight)
         if reason == "attempts" and (policy.stop or policy.wait):
